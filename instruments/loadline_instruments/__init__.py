@@ -1,0 +1,1 @@
+"""Instrument drivers and a simulated SCPI bench."""

@@ -1,0 +1,1 @@
+"""Microwave transistor models from 2 MHz load-line measurements."""

@@ -1,0 +1,1 @@
+"""What every layer shares: errors, quantities, array types and splines."""

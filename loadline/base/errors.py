@@ -1,0 +1,35 @@
+"""The errors and the warning that loadline raises, and helpers to word them."""
+
+import difflib
+import warnings
+from collections.abc import Iterable, Sequence
+
+
+class LoadlineError(Exception):
+    """The root of every error that loadline raises on purpose."""
+
+
+class InputError(LoadlineError, ValueError):
+    """A file or an argument cannot be used. The message names the place and the cure."""
+
+
+class LoadlineWarning(UserWarning):
+    """A result stands, but with a limit that its user should know."""
+
+
+def warn(message: str) -> None:
+    """Issue a `LoadlineWarning`."""
+    warnings.warn(message, LoadlineWarning, stacklevel=3)
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """Return a sentence that offers the known name nearest to a mistyped one, or lists them."""
+    names = list(known)
+    nearest = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5)
+    return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(names)}."
+
+
+def some(names: Sequence[object], most: int = 8) -> str:
+    """Join names for a message, counting those past the first few."""
+    shown = ", ".join(str(name) for name in names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"

@@ -1,0 +1,44 @@
+"""The conventions for waves and power: peak phasors, and voltage waves at 50 Ω."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from loadline.base.typing import Complex, Real
+
+Z0 = 50.0
+# Stands for "no power" in dBm, so that results hold no infinity.
+FLOOR_DBM = -300.0
+
+
+def to_dbm(watts: ArrayLike) -> Real:
+    """Convert W to dBm. Zero and negative powers give `FLOOR_DBM`."""
+    floor = 10 ** (FLOOR_DBM / 10 - 3)
+    return np.asarray(10 * np.log10(np.maximum(watts, floor)) + 30)
+
+
+def to_watts(dbm: ArrayLike) -> Real:
+    """Convert dBm to W."""
+    return np.asarray(10 ** (np.asarray(dbm, float) / 10 - 3))
+
+
+def power(voltage: Complex, current: Complex) -> Real:
+    """Return Re(V I*)/2 in W, the mean power that flows in the direction of the current."""
+    return np.asarray(0.5 * (voltage * np.conj(current)).real)
+
+
+def reflection(impedance: ArrayLike) -> Complex:
+    """Return Γ = (Z - 50)/(Z + 50)."""
+    z = np.asarray(impedance, complex)
+    return np.asarray((z - Z0) / (z + Z0))
+
+
+def impedance(gamma: ArrayLike) -> Complex:
+    """Return Z = 50 (1 + Γ)/(1 - Γ) in Ω."""
+    g = np.asarray(gamma, complex)
+    return np.asarray(Z0 * (1 + g) / (1 - g))
+
+
+def waveform(phasors: Complex, samples: int) -> Real:
+    """Sample one period of x(t) = Re Σ X_k exp(jkωt): (..., harmonics) to (..., samples)."""
+    angle = np.outer(np.arange(phasors.shape[-1]), np.arange(samples)) * (2 * np.pi / samples)
+    return np.asarray(phasors.real @ np.cos(angle) - phasors.imag @ np.sin(angle))

@@ -1,0 +1,1 @@
+"""The measurement bench: its file, its plans, its safety and the acquisition."""

@@ -1,0 +1,45 @@
+"""Progress and notes, on standard error."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from loadline.base.typing import Progress
+
+_LOG_INTERVAL = 10.0  # s between progress lines where there is no terminal
+
+
+def note(message: str) -> None:
+    """Write one message to standard error."""
+    sys.stderr.write(f"{message}\n")
+    sys.stderr.flush()
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator["Progress"]:
+    """Yield a progress callback that shows a bar on a terminal, and an occasional line in a log."""
+    if not sys.stderr.isatty():
+        yield _progress_lines(label)
+        return
+    from rich.console import Console
+    from rich.progress import Progress as Bar
+
+    with Bar(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def _progress_lines(label: str) -> "Progress":
+    started = shown = time.monotonic()
+
+    def show(done: int, total: int) -> None:
+        nonlocal shown
+        now = time.monotonic()
+        if done and now - shown >= _LOG_INTERVAL:
+            shown = now
+            note(f"{label}: {done} of {total}, {(now - started) * (total - done) / done:.0f} s left")
+
+    return show

@@ -1,0 +1,85 @@
+"""The ``loadline`` command: gathers the commands and turns errors into exit statuses."""
+
+import importlib
+import logging
+import pkgutil
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from loadline.base.errors import InputError, LoadlineError, LoadlineWarning
+from loadline.base.version import __version__
+from loadline.cli import commands
+from loadline.cli.console import note
+
+BAD_INPUT = 2
+FAILURE = 3
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"loadline {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Microwave transistor models from 2 MHz load-line measurements.
+
+    A LIST is a,b,c or start:stop:step (stop included). Quantities take units: 4GHz.
+    """
+
+
+def build_app() -> typer.Typer:
+    """Return the application, with the commands of every module in `commands`."""
+    app = typer.Typer(
+        name="loadline",
+        callback=_root,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    for module in pkgutil.iter_modules(commands.__path__):
+        app.add_typer(importlib.import_module(f"{commands.__name__}.{module.name}").app)
+    return app
+
+
+class _NoteHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(record.getMessage())
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command line and return its exit status."""
+    logger, handler = logging.getLogger("loadline"), _NoteHandler()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", LoadlineWarning)
+            warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
+            build_app()(args=list(arguments), prog_name="loadline")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except LoadlineError as error:
+        note(f"error: {error}")
+        return BAD_INPUT if isinstance(error, InputError) else FAILURE
+    finally:
+        logger.removeHandler(handler)
+    return 0
+
+
+def main() -> None:
+    """Run the command line of this process."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a legacy Windows code page has no Ω
+            stream.reconfigure(errors="replace")
+    sys.exit(run(sys.argv[1:]))

@@ -1,0 +1,1 @@
+"""What the solver can simulate: current generators, capacitances, diodes, parasitics."""

@@ -1,0 +1,1 @@
+"""From S-parameters and I/V curves to device parameters."""

@@ -1,0 +1,83 @@
+"""Writing files so that a failure leaves the old ones as they were."""
+
+import os
+import secrets
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from loadline.base.errors import InputError
+from loadline.base.typing import PathLike
+
+# On Windows a virus scanner or an indexer can hold a file open for a moment.
+_REPLACE_PAUSES = (0.05, 0.2, 0.5)
+
+
+@contextmanager
+def atomic_path(path: PathLike) -> Iterator[Path]:
+    """Yield a temporary path to write, which replaces `path` if the block succeeds."""
+    target = Path(path)
+    if target.is_dir():
+        raise InputError(f"{target} is a folder. Give the name of a file.")
+    with _staging(target) as staged:
+        yield staged
+        with staged.open("rb+") as file:
+            os.fsync(file.fileno())
+        _replace(staged, target)
+
+
+@contextmanager
+def atomic_folder(path: PathLike) -> Iterator[Path]:
+    """Yield a temporary folder to fill, whose files move into `path` if the block succeeds.
+
+    Other files in `path` stay.
+    """
+    target = Path(path).absolute()
+    if target.exists() and not target.is_dir():
+        raise InputError(f"{path} is a file. Give the name of a folder.")
+    with _staging(target / "staging" if target.exists() else target) as staged:
+        staged.mkdir()
+        yield staged
+        for file in sorted(entry for entry in staged.rglob("*") if entry.is_file()):
+            destination = target / file.relative_to(staged)
+            destination.parent.mkdir(parents=True, exist_ok=True)
+            _replace(file, destination)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Write UTF-8 text with LF line ends, atomically."""
+    with atomic_path(path) as staged:
+        staged.write_text(text, encoding="utf-8", newline="\n")
+
+
+@contextmanager
+def _staging(target: Path) -> Iterator[Path]:
+    """Yield a free name beside `target`, and remove whatever is left under it."""
+    staged = target.with_name(f".{target.stem[:40]}-{secrets.token_hex(4)}{target.suffix}")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield staged
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno else str(error)
+        raise InputError(
+            f"{target} cannot be written: {reason}. Check the folder and the free space, and "
+            "close any program that has the file open."
+        ) from error
+    finally:
+        if staged.is_dir():
+            shutil.rmtree(staged, ignore_errors=True)
+        elif staged.exists():
+            staged.unlink()
+
+
+def _replace(source: Path, target: Path) -> None:
+    for pause in _REPLACE_PAUSES:
+        try:
+            source.replace(target)
+        except PermissionError:
+            time.sleep(pause)
+        else:
+            return
+    source.replace(target)

@@ -1,0 +1,1 @@
+"""Harmonic balance. It knows no particular device."""

@@ -1,0 +1,1 @@
+"""From scope traces to voltage and current phasors at the device."""

@@ -1,0 +1,1 @@
+"""From records to the current generator's table and surfaces."""
