@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 
 from loadline.base.errors import InputError
 from loadline.base.typing import Complex, PathLike, Real
+from loadline.formats.text import read_bytes
 
 Value: TypeAlias = int | float | complex | str
 
@@ -50,22 +50,22 @@ class Line(NamedTuple):
 def content_lines(text: str, comment: str = "!") -> Iterator[Line]:
     """Yield the lines that hold anything, without comments. A mark inside quotes is no comment."""
     code = re.compile(f'(?:[^"{comment}]|"[^"]*"|")*')
-    for number, line in enumerate(text.splitlines(), 1):
-        if comment in line and (match := code.match(line)):
+    marked = re.compile(f"[{comment}]")
+    for number, line in enumerate(text.split("\n"), 1):
+        if marked.search(line) and (match := code.match(line)):
             line = match[0]
-        if line := line.strip(" \t\x1a\x00\xa0\ufeff"):
+        if line := line.strip():
             yield Line(number, line)
 
 
 def head_lines(path: PathLike, comment: str = "!") -> list[str]:
     """Return a file's first lines in upper case, to tell its format by; none if unreadable."""
     try:
-        with Path(path).open("rb") as file:
-            head = file.read(_HEAD_BYTES)
-    except OSError:
+        head = read_bytes(path, _HEAD_BYTES)
+    except InputError:
         return []
     # Keywords are ASCII, so dropping the other bytes decodes UTF-16 and every code page alike.
-    text = head.replace(b"\0", b"").decode("ascii", "ignore").upper()
+    text = head.replace(b"\0", b"").decode("ascii", "ignore").upper().replace("\r", "\n")
     return [line.text for line in content_lines(text, comment)]
 
 
@@ -91,6 +91,15 @@ def to_number(path: PathLike, line: Line, word: str) -> float:
         return float(_FORTRAN_EXPONENT.sub("e", plain.replace("−", "-")))
     except ValueError:
         raise fault(path, line, f"'{word[:40]}' is not a number. Correct or remove it.") from None
+
+
+def to_value(text: str) -> float | str:
+    """Return the number that an untyped value spells, or else its text without quotes."""
+    text = text.strip().strip('"').strip()
+    try:
+        return float(text.replace(",", ".") if _DECIMAL_COMMA.fullmatch(text) else text)
+    except ValueError:
+        return text
 
 
 def to_count(path: PathLike, line: Line, word: str) -> int:
@@ -149,6 +158,12 @@ def format_rows(columns: Sequence[NDArray[Any]], separator: str = " ") -> list[s
         if column.dtype.kind in "UO":
             cells.append(f'"{text}"' for text in column.tolist())
         else:
-            parts = (column.real, column.imag) if column.dtype.kind == "c" else (column + 0,)
+            parts = (column.real, column.imag) if column.dtype.kind == "c" else (column * 1,)
             cells += [map(repr, part.tolist()) for part in parts]
     return [separator.join(row) for row in zip(*cells, strict=True)]
+
+
+def comment_lines(comments: str | Sequence[str], mark: str = "!") -> list[str]:
+    """Return each line of `comments` behind a comment mark."""
+    text = comments if isinstance(comments, str) else "\n".join(comments)
+    return [f"{mark} {line}".rstrip() for line in text.splitlines()]

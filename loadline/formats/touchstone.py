@@ -18,6 +18,7 @@ from loadline.base.typing import Complex, PathLike, Real
 from loadline.formats.atomic import write_text
 from loadline.formats.blocks import (
     Line,
+    comment_lines,
     content_lines,
     fault,
     format_rows,
@@ -34,8 +35,8 @@ Z0 = 50.0
 FREQUENCY_UNITS = {"HZ": 1.0, "KHZ": 1e3, "MHZ": 1e6, "GHZ": 1e9, "THZ": 1e12}
 
 _SUFFIX = re.compile(r"\.[syzgh](\d{1,3})p", re.IGNORECASE)
-_OPTION_LINE = re.compile(r"#(\s*([KMGT]?HZ|[SYZGH]|RI|MA|DB|R|[\d.,]+(E[-+]?\d+)?)\b)+")
-_PORT_IMPEDANCE = re.compile(r"^\s*!\s*Port Impedance(.*(?:\n!\s*[-+\d].*)*)", re.I | re.M)
+_OPTION_LINE = re.compile(r"#\s*(([KMGT]?HZ|[SYZGH]|RI|MA|DB|R|R?\d[\d.,E+]*)(\s+|$)){3,}")
+_PORT_IMPEDANCE = re.compile(r"! *Port Impedance(.*(?:\n! *[-+\d].*)*)", re.IGNORECASE)
 _NOISE_WIDTH = 5
 _PAIRS_PER_LINE = 4
 
@@ -284,8 +285,7 @@ def format_touchstone(
         for row in range(rows.shape[1])
         for start in range(0, rows.shape[2], _PAIRS_PER_LINE)
     ]
-    notes = (comments if isinstance(comments, str) else "\n".join(comments)).splitlines()
-    lines = [*(f"! {note}" for note in notes), f"# Hz S RI R {Z0:g}"]
+    lines = [*comment_lines(comments), f"# Hz S RI R {Z0:g}"]
     for hertz, *parts in zip(np.asarray(frequency, float).tolist(), *pieces, strict=True):
         lines.append(f"{hertz!r} " + "\n  ".join(parts))
     return "\n".join(lines) + "\n"
