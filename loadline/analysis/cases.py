@@ -1,0 +1,99 @@
+"""Independent single-tone cases, each with its own drive, terminations and bias."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from loadline.analysis.batches import batch_size, in_parallel
+from loadline.analysis.figures import figures_of, labelled, phasors_of, source_emf
+from loadline.analysis.steady_state import Fixture, Surroundings, steady_state
+from loadline.base.power import Z0
+from loadline.base.typing import Index, Progress
+from loadline.devices.assembly import assemble
+from loadline.devices.fet import DRAIN, GATE, Condition, Fet
+from loadline.hb.spectrum import Spectrum, harmonics
+
+
+def default_harmonics(model: xr.Dataset) -> int:
+    """Return how many harmonics to solve for: ten, or all that a shorter table holds."""
+    return min(10, model.sizes.get("harmonic", 11) - 1) if "table" in model else 10
+
+
+def solve_cases(
+    model: xr.Dataset,
+    cases: xr.Dataset,
+    *,
+    time_domain: bool = False,
+    fixture: Fixture | None = None,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Return the cases with their figures and phasors.
+
+    Args:
+        model: Any model.
+        cases: Along ``case``: ``frequency``, ``pavs_dbm``, and ``vg_dc``, ``vd_dc`` and
+            ``temperature`` (NaN for the model's own). Along ``case`` and ``harmonic``, which runs
+            from 0 and sets how many are solved for: ``zsource`` and ``zload`` in Ω, and
+            ``injection``, the wave in V that is sent into the drain beside the load's reflection.
+        time_domain: Whether to use a load-line model's time-domain form.
+        fixture: Matching networks and a package.
+        progress: Told of the cases done.
+    """
+    spectrum = harmonics(cases.sizes["harmonic"] - 1)
+    arrays = {str(name): variable.values for name, variable in cases.data_vars.items()}
+    results: dict[str, NDArray[Any]] = {}
+    conditions = np.empty((cases.sizes["case"], len(Condition._fields)))
+
+    def solve(task: tuple[Fet, Index]) -> tuple[Fet, Index, dict[str, NDArray[Any]]]:
+        fet, rows = task
+        chosen = {name: values[rows] for name, values in arrays.items()}
+        surroundings = replace(_surroundings(spectrum, fet.condition, chosen), fixture=fixture)
+        state = steady_state(fet, surroundings, np.ones((len(rows), 1)))
+        return fet, rows, figures_of(state, chosen["pavs_dbm"][:, None]) | phasors_of(state)
+
+    done = 0
+    for fet, rows, values in in_parallel(solve, _batches(model, cases, spectrum, time_domain)):
+        conditions[rows] = fet.condition
+        for name, part in values.items():
+            whole = results.get(name)
+            if whole is None:
+                whole = results[name] = np.empty((len(conditions), *part.shape[2:]), part.dtype)
+            whole[rows] = part[:, 0]
+        done += len(rows)
+        if progress:
+            progress(done, len(conditions))
+    result = cases.assign(labelled(results, ("case",)).data_vars)
+    for name, column in zip(Condition._fields, conditions.T, strict=True):
+        result[name] = result[name].copy(data=column)
+    return result.assign_attrs(kind="simulation")
+
+
+def _batches(
+    model: xr.Dataset, cases: xr.Dataset, spectrum: Spectrum, time_domain: bool
+) -> Iterator[tuple[Fet, Index]]:
+    """Yield each condition's transistor with its cases, a batch at a time."""
+    asked = np.column_stack([cases[name].values for name in Condition._fields])
+    _, first, group = np.unique(
+        np.nan_to_num(asked, nan=np.inf), axis=0, return_index=True, return_inverse=True
+    )
+    size = batch_size(spectrum)
+    for number, row in enumerate(first):
+        fet = assemble(model, Condition(*asked[row]), time_domain=time_domain)
+        rows = np.flatnonzero(group.ravel() == number)
+        for start in range(0, len(rows), size):
+            yield fet, rows[start : start + size]
+
+
+def _surroundings(
+    spectrum: Spectrum, condition: Condition, cases: dict[str, NDArray[Any]]
+) -> Surroundings:
+    around = Surroundings.matched(spectrum, cases["frequency"][:, None], condition)
+    around.impedance[:, 1:, GATE] = cases["zsource"][:, 1:]
+    around.impedance[:, 1:, DRAIN] = cases["zload"][:, 1:]
+    around.drive[:, 1, GATE] = source_emf(cases["pavs_dbm"], cases["zsource"][:, 1])
+    around.drive[:, 1:, DRAIN] = (cases["injection"] * (1 + cases["zload"] / Z0))[:, 1:]
+    return around

@@ -1,0 +1,92 @@
+"""The capacitive core: i_p = Σ_q c_pq(vgs, vds) dv_q/dt, from a table."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import xarray as xr
+
+from loadline.base.compiled import kernel
+from loadline.base.spline import Spline
+from loadline.base.typing import Bool, Real
+from loadline.devices.fet import DRAIN, GATE
+from loadline.hb.element import Response, Voltages
+
+CAPACITANCES = ("c11", "c12", "c21", "c22")
+CAPACITANCE_AXES = ("capacitance_vgs", "capacitance_vds")
+
+_REACH = 0.02  # of an axis: how far the slope at its end is followed
+_MARGIN = 0.1  # of an axis: how far past its end a result is still not flagged
+
+
+def capacitance_table(vgs: Real, vds: Real, values: Real) -> xr.Dataset:
+    """Return a model's variables for `values` (vgs, vds, 4) in F, on a grid of intrinsic volts."""
+    return xr.Dataset(
+        {
+            name: (CAPACITANCE_AXES, values[..., n], {"units": "F"})
+            for n, name in enumerate(CAPACITANCES)
+        },
+        coords={
+            name: (name, nodes, {"units": "V"})
+            for name, nodes in zip(CAPACITANCE_AXES, (vgs, vds), strict=True)
+        },
+    )
+
+
+@dataclass(frozen=True)
+class CapacitiveCore:
+    """Measured capacitances are not exactly a charge's derivatives; the solver drops their DC.
+
+    Attributes:
+        spline: c11, c12, c21 and c22 in F over vgs and vds.
+        limits: (2, 2): the lowest and the highest vgs and vds that count as known.
+    """
+
+    spline: Spline
+    limits: Real
+
+    @classmethod
+    def of(cls, model: xr.Dataset) -> Self:
+        grid = [model[name].values for name in CAPACITANCE_AXES]
+        values = np.stack([model[name].transpose(*CAPACITANCE_AXES) for name in CAPACITANCES], -1)
+        limits = np.tile([-np.inf, np.inf], (2, 1))
+        for axis, nodes in enumerate(grid):
+            if len(nodes) == 1:  # the table says that nothing depends on this voltage
+                grid[axis], values = nodes + np.array([0, 1.0]), np.repeat(values, 2, axis)
+            else:
+                limits[axis] = nodes[[0, -1]] + _MARGIN * np.ptp(nodes) * np.array([-1, 1])
+        limits[GATE, 0] = -np.inf if _is_pinched_off(values) else limits[GATE, 0]
+        return cls(Spline.monotone(grid, values, [_REACH * np.ptp(n) for n in grid]), limits)
+
+    def add_to(self, response: Response, voltages: Voltages) -> None:
+        table = self.spline(voltages.samples[:, GATE], voltages.samples[:, DRAIN])
+        _accumulate(
+            table,
+            voltages.rates,
+            response.displacement,
+            response.displacement_slope,
+            response.capacitance,
+        )
+
+    def outside(self, voltages: Voltages) -> Bool:
+        samples = voltages.samples[:, :2]
+        beyond = (samples < self.limits[:, :1]) | (samples > self.limits[:, 1:])
+        return np.asarray(beyond.any(axis=(1, 2)))
+
+
+def _is_pinched_off(values: Real) -> bool:
+    """Say whether the capacitances have levelled out at the lowest gate voltages."""
+    return bool(np.abs(values[1] - values[0]).max() <= 0.02 * np.abs(values[0]).max())
+
+
+@kernel
+def _accumulate(table: Real, rates: Real, current: Real, slope: Real, capacitance: Real) -> None:
+    for point in range(len(rates)):
+        for p in range(2):
+            for q in range(2):
+                for n in range(rates.shape[2]):
+                    rate = rates[point, q, n]
+                    capacitance[point, p, q, n] += table[0, 2 * p + q, point, n]
+                    current[point, p, n] += table[0, 2 * p + q, point, n] * rate
+                    slope[point, p, 0, n] += table[1, 2 * p + q, point, n] * rate
+                    slope[point, p, 1, n] += table[2, 2 * p + q, point, n] * rate

@@ -1,0 +1,43 @@
+"""From phasors at the terminals to those at the current generator."""
+
+import numpy as np
+import xarray as xr
+
+from loadline.base.power import Z0
+from loadline.base.typing import Complex, Real
+from loadline.devices.assembly import passive_elements
+from loadline.devices.parasitics import parasitic_network, parasitics_of
+from loadline.hb.element import Response, Voltages
+from loadline.hb.network import Embedding
+from loadline.hb.spectrum import harmonics
+
+_CHUNK = 1024
+
+
+def deembed(device: xr.Dataset, terminals: Complex, frequency: Real) -> tuple[Complex, Complex]:
+    """Remove a device's parasitics, capacitances and diodes from records.
+
+    Args:
+        device: Its variables, as in a model.
+        terminals: vg, ig, vd and id, (records, 4, lines).
+        frequency: (records,) in Hz.
+
+    Returns:
+        The intrinsic voltages and the currents that are left, each (records, 2, lines).
+    """
+    spectrum = harmonics(terminals.shape[-1] - 1)
+    network, elements = parasitic_network(parasitics_of(device)), passive_elements(device)
+    voltage, current = np.empty((2, len(terminals), 2, spectrum.lines), complex)
+    for start in range(0, len(terminals), _CHUNK):
+        chunk = slice(start, start + _CHUNK)
+        frequencies = spectrum.frequencies(frequency[chunk, None])
+        matrix = network.embedding(frequencies).matrix
+        outer_voltage, outer_current = (terminals[chunk, n::2].mT[..., None] for n in (0, 1))
+        incident = (outer_voltage + Z0 * outer_current) / 2
+        to_current = matrix[..., Embedding.CURRENT, :]
+        inner = np.linalg.solve(to_current[..., 2:], outer_current - to_current[..., :2] @ incident)
+        inputs = np.concatenate([incident, inner], axis=-2)
+        voltage[chunk] = (matrix[..., Embedding.PORTS, :] @ inputs)[..., 0].mT
+        passive = Response(Voltages(spectrum, 2 * np.pi * frequencies, voltage[chunk]), elements)
+        current[chunk] = inner[..., 0].mT - passive.total()
+    return voltage, current

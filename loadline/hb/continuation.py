@@ -1,0 +1,131 @@
+"""Continuation in drive: each point is led from rest through its amplitudes, all points together."""
+
+import numpy as np
+
+from loadline.base.typing import Bool, Complex, Index, Real
+from loadline.hb.newton import Circuit, Solution, newton
+
+TOLERANCE = 1e-6
+
+_HISTORY = 3  # solutions that the predictor's polynomial passes through
+_ITERATIONS = 14  # for a step from a prediction; a shorter step is cheaper than more of them
+_LAST_ITERATIONS = 80  # for a start or a jump, where there is no shorter step
+_FIRST_STRIDE = 1 / 2  # of the first amplitude
+_SHORTEST_STRIDE = 1 / 500  # of the amplitude sought
+
+
+def sweep(
+    circuit: Circuit,
+    amplitudes: Real,
+    start: tuple[Real, Complex] | None = None,
+    tolerance: float = TOLERANCE,
+) -> Solution:
+    """Solve each point of a circuit at each of its amplitudes.
+
+    Args:
+        circuit: The batch.
+        amplitudes: (points, levels), visited in order; ascending is fastest.
+        start: Known solutions to go on from: their amplitudes (points,) and port voltages
+            (points, ports, lines). By default, and where they are NaN, a point starts at rest.
+        tolerance: The error allowed in the port voltages, relative to their AC part.
+
+    Returns:
+        Arrays (points, levels, ...). A level that fails spoils no other level or point.
+    """
+    points, levels = amplitudes.shape
+    voltage, current = np.full((2, points, levels, *circuit.rest.shape[1:]), np.nan, complex)
+    result = Solution(voltage, current, np.zeros((points, levels), bool))
+    path, alive = _begin(circuit, points, start, tolerance)
+    level = np.where(alive, 0, levels)
+    stride = np.abs(amplitudes[:, 0] - path.amplitude[:, 0]) * (
+        _FIRST_STRIDE if start is None else 1
+    )
+
+    while len(active := np.flatnonzero(level < levels)):
+        target, reached = amplitudes[active, level[active]], path.amplitude[active, 0]
+        gap = target - reached
+        # Where short steps fail, the solution has folded back: jump to its next branch.
+        jump = stride[active] < _SHORTEST_STRIDE * np.maximum(np.abs(target), np.abs(reached))
+        arrives = jump | (np.abs(gap) <= 1.25 * stride[active])
+        trial = np.where(arrives, target, reached + np.sign(gap) * stride[active])
+        guess = np.where(jump[:, None, None], path.voltage[active, 0], path.predict(active, trial))
+        found = _solve(circuit, active, trial, guess, tolerance, patient=jump)
+        good = found.converged
+
+        path.extend(active[good], trial[good], found.voltage[good], restart=jump[good])
+        kept = good & arrives
+        for whole, part in zip(result, found, strict=True):
+            whole[active[kept], level[active[kept]]] = part[kept]
+        taken = np.abs(trial - reached)
+        stride[active] = np.where(good | jump, np.maximum(3 * taken, stride[active]), taken / 3)
+        level[active[kept | jump | (~good & (gap == 0))]] += 1
+    return result
+
+
+def _solve(
+    circuit: Circuit,
+    points: Index,
+    amplitude: Real,
+    guess: Complex,
+    tolerance: float,
+    patient: Bool,
+) -> Solution:
+    """Run Newton's method, with more iterations for the `patient` points alone."""
+    if not patient.any():
+        return newton(circuit, points, amplitude, guess, tolerance, _ITERATIONS)
+    result = Solution(np.empty_like(guess), np.empty_like(guess), np.empty_like(patient))
+    for chosen, limit in ((patient, _LAST_ITERATIONS), (~patient, _ITERATIONS)):
+        if chosen.any():
+            found = newton(
+                circuit, points[chosen], amplitude[chosen], guess[chosen], tolerance, limit
+            )
+            for whole, part in zip(result, found, strict=True):
+                whole[chosen] = part
+    return result
+
+
+class _Path:
+    """The last few solutions of each point, the newest first; NaN amplitudes mark empty places."""
+
+    def __init__(self, amplitude: Real, voltage: Complex) -> None:
+        self.amplitude = np.full((len(amplitude), _HISTORY), np.nan)
+        self.voltage = np.zeros((len(amplitude), _HISTORY, *voltage.shape[1:]), complex)
+        self.amplitude[:, 0], self.voltage[:, 0] = amplitude, voltage
+
+    def extend(self, points: Index, amplitude: Real, voltage: Complex, restart: Bool) -> None:
+        # Two solutions at almost one amplitude would make the polynomial swing wildly.
+        close = (
+            np.abs(self.amplitude[points] - amplitude[:, None]) <= 1e-4 * np.abs(amplitude)[:, None]
+        )
+        older = np.where(close | restart[:, None], np.nan, self.amplitude[points])
+        self.amplitude[points, 1:], self.voltage[points, 1:] = (
+            older[:, :-1],
+            self.voltage[points, :-1],
+        )
+        self.amplitude[points, 0], self.voltage[points, 0] = amplitude, voltage
+
+    def predict(self, points: Index, amplitude: Real) -> Complex:
+        """Extrapolate along the Lagrange polynomial through the known solutions."""
+        known = self.amplitude[points]
+        spacing = known[:, :, None] - known[:, None, :]
+        spacing[:, range(_HISTORY), range(_HISTORY)] = np.nan
+        factors = (amplitude[:, None] - known)[:, None, :] / spacing
+        weights = np.where(np.isnan(known), 0, np.nanprod(factors, axis=-1))
+        return np.einsum("nh,nhpk->npk", weights, self.voltage[points].view(float)).view(complex)  # type: ignore[no-any-return]
+
+
+def _begin(
+    circuit: Circuit, points: int, start: tuple[Real, Complex] | None, tolerance: float
+) -> tuple[_Path, Bool]:
+    """Return each point's first solution, and whether it has one."""
+    amplitude, voltage = np.zeros(points), np.full_like(circuit.rest, np.nan)
+    if start is not None:
+        amplitude[:], voltage[:] = start
+    alive = np.isfinite(voltage).all(axis=(1, 2)) & np.isfinite(amplitude)
+    if len(fresh := np.flatnonzero(~alive)):
+        amplitude[fresh] = 0
+        found = newton(
+            circuit, fresh, amplitude[fresh], circuit.rest[fresh], tolerance, _LAST_ITERATIONS
+        )
+        voltage[fresh], alive[fresh] = found.voltage, found.converged
+    return _Path(amplitude, voltage), alive

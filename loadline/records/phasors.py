@@ -1,0 +1,145 @@
+"""Harmonic phasors from sampled traces, by least squares.
+
+x(t) = Re Σ X_k exp(jkωt) is fitted with t = 0 at the middle of the trace, so a trace need not
+hold whole periods. More harmonics are fitted than kept, so that the others do not leak into them,
+and ω is refined, because the generator's and the scope's clocks differ.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, linalg, special
+
+from loadline.base.errors import InputError
+from loadline.base.quantities import format_quantity
+from loadline.base.typing import Complex, Real
+
+MAX_HARMONICS = 60
+
+_EXTRA_HARMONICS = 15
+_BLOCK = 4096  # samples that are transformed at once
+_CLOCK_ERROR = 2e-3  # the largest relative difference between the stated and the true frequency
+_PROBE_DRIFT = 1e-3  # periods over the whole trace, for the derivatives by frequency
+
+
+class UnusableTraceError(InputError):
+    """A trace cannot give phasors. The message is a clause that follows the record's name."""
+
+
+class PhasorFit(NamedTuple):
+    """The fit of one acquisition."""
+
+    phasors: Complex  # (channels, 1 + harmonics) in V, peak
+    frequency: float  # as found, in Hz
+    noise: Real  # (channels,): the rms of what the fit leaves, in V
+
+
+def fit_phasors(volts: Real, interval: float, frequency: float, harmonics: int) -> PhasorFit:
+    """Fit DC and `harmonics` harmonics to each channel of `volts` (channels, samples).
+
+    Raises:
+        UnusableTraceError: The trace is too short, undersampled, or at another frequency.
+    """
+    samples = volts.shape[1]
+    step = stated = frequency * interval  # periods in a sample
+    order = _fitted_order(samples, stated, harmonics, frequency)
+    mean = volts.mean(axis=1)
+    varying = volts - mean[:, None]
+    energy = np.einsum("cn,cn->c", varying, varying)
+    if samples * stated * _CLOCK_ERROR > 0.1:  # long enough to slip out of the refinement's reach
+        step = _strongest_tone(varying, (stated * (1 - _CLOCK_ERROR), stated * (1 + _CLOCK_ERROR)))
+    if samples * stated >= 2:  # with fewer periods, the harmonics absorb an error in frequency
+        step = _refine(varying, energy.sum(), step, order)
+    phasors, explained = _fit(varying, step, order)
+    _check_frequency(varying, step, stated, explained.sum() < 0.9 * energy.sum(), interval)
+    phasors[:, 0] += mean
+    noise = np.sqrt(np.maximum(energy - explained, 0) / max(samples - 2 * order - 1, 1))
+    return PhasorFit(phasors[:, : harmonics + 1], step / interval, noise)
+
+
+def _fitted_order(samples: int, step: float, harmonics: int, frequency: float) -> int:
+    if samples * step < 1 - 1e-6:
+        raise UnusableTraceError(
+            f"is too short: it holds {samples * step:.2g} periods of "
+            f"{format_quantity(frequency, 'Hz')}; record one or more"
+        )
+    resolved = int((1 - 1 / samples) / (2 * step))  # these stay a whole bin from their aliases
+    if resolved < harmonics:
+        raise UnusableTraceError(
+            f"is undersampled: {1 / step:.3g} samples a period resolve {resolved} harmonics, not "
+            f"{harmonics}; sample faster, or lower 'harmonics'"
+        )
+    return min(resolved, harmonics + _EXTRA_HARMONICS)
+
+
+@lru_cache(maxsize=8)
+def _operators(samples: int, step: float, order: int) -> tuple[Real, Complex, Real, Real]:
+    """Return a block's basis, each block's rotation, and the cosines' and sines' inverse Grams."""
+    angles = 2 * np.pi * step * np.arange(order + 1)
+    size = min(samples, _BLOCK)
+    basis = np.exp(-1j * np.outer(np.arange(size), angles)).view(float)
+    rotations = np.exp(-1j * np.outer(np.arange(0, samples, size) - (samples - 1) / 2, angles))
+    # About the middle, cosines and sines are orthogonal, and Σ cos(mθ) is a Dirichlet kernel.
+    sums = samples * special.diric(2 * np.pi * step * np.arange(2 * order + 1), samples)
+    k = np.arange(order + 1)
+    below, above = sums[abs(k[:, None] - k)], sums[k[:, None] + k]
+    cosines = linalg.inv((below + above) / 2)
+    sines = linalg.block_diag(0.0, linalg.inv((below - above)[1:, 1:] / 2))
+    return basis, rotations, cosines, sines
+
+
+def _fit(volts: Real, step: float, order: int) -> tuple[Complex, Real]:
+    """Return the least-squares phasors, and the sum of squares that they explain."""
+    channels, samples = volts.shape
+    basis, rotations, cosines, sines = _operators(samples, step, order)
+    whole = samples // len(basis)
+    blocks = volts[:, : whole * len(basis)].reshape(channels, whole, -1) @ basis
+    projection = (blocks.view(complex) * rotations[:whole]).sum(axis=1)
+    if rest := samples % len(basis):
+        projection += (volts[:, -rest:] @ basis[:rest]).view(complex) * rotations[-1]
+    phasors = projection.real @ cosines + 1j * (projection.imag @ sines)
+    return phasors, (phasors * projection.conj()).real.sum(axis=1)
+
+
+def _refine(volts: Real, energy: float, step: float, order: int) -> float:
+    """Climb to the frequency that explains most, for as long as the gain stands out of the noise."""
+    probe = _PROBE_DRIFT / volts.shape[1]
+    for _ in range(8):
+        low, middle, high = (_fit(volts, step + n * probe, order)[1].sum() for n in (-1, 0, 1))
+        curvature = 2 * middle - low - high
+        if curvature <= 0:
+            break
+        shift = (high - low) / (2 * curvature)
+        variance = (energy - middle) / volts.shape[1]
+        if curvature * shift**2 / 2 < 9 * variance or abs(shift) < 1e-4:
+            break
+        step += float(np.clip(shift, -100, 100)) * probe
+    return step
+
+
+def _strongest_tone(volts: Real, band: tuple[float, float] = (0, 0.5)) -> float:
+    """Return the frequency in periods a sample of the largest peak in a band."""
+    strongest = volts[np.argmax(volts.std(axis=1))]
+    length = fft.next_fast_len(len(strongest) * (16 if len(strongest) < 2**16 else 3), real=True)
+    magnitude = np.abs(fft.rfft(strongest, length))
+    first = int(band[0] * length)
+    return (first + int(np.argmax(magnitude[first : int(band[1] * length) + 2]))) / length
+
+
+def _check_frequency(volts: Real, step: float, stated: float, poor: bool, interval: float) -> None:
+    """Refuse a trace whose tone is elsewhere. One that holds only noise passes."""
+    if poor:
+        tone = _strongest_tone(volts)
+        if tone * volts.shape[1] >= 0.5 and tone < 0.49:
+            explained = _fit(volts, tone, 1)[1].sum()
+            step = (
+                tone
+                if explained > max(_fit(volts, step, 1)[1].sum(), 0.3 * (volts**2).sum())
+                else step
+            )
+    if abs(step / stated - 1) > 5 * _CLOCK_ERROR:
+        found, wanted = (format_quantity(value / interval, "Hz", 3) for value in (step, stated))
+        raise UnusableTraceError(
+            f"has its signal near {found}, not at {wanted}; check 'frequency' and the time unit"
+        )

@@ -1,0 +1,25 @@
+"""Checks that every nonlinear element must pass."""
+
+import numpy as np
+
+from loadline.hb.element import Response, Voltages
+from loadline.hb.jacobian import admittance
+
+
+def assert_exact_jacobian(elements, spectrum, tones, phasors, step=1e-6, tolerance=1e-5):
+    """Compare the analytic ∂I/∂V at `phasors` (ports, lines) with central differences."""
+    phasors = np.array(phasors, complex)
+    size = 2 * phasors.size
+    shifts = np.eye(size).view(complex).reshape(size, *phasors.shape)
+    shifts[..., 0] = shifts[..., 0].real
+    omega = 2 * np.pi * spectrum.frequencies(np.array([tones], float))
+
+    def currents(trials):
+        voltages = Voltages(spectrum, np.repeat(omega, size, axis=0), trials)
+        return Response(voltages, elements).total().reshape(size, -1).view(float)
+
+    numeric = (currents(phasors + step * shifts) - currents(phasors - step * shifts)).T / (2 * step)
+    voltages = Voltages(spectrum, omega, phasors[None])
+    analytic = admittance(Response(voltages, elements), voltages)[0]
+    assert np.abs(numeric).max() > 0
+    np.testing.assert_allclose(analytic, numeric, rtol=0, atol=tolerance * np.abs(numeric).max())
