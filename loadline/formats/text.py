@@ -1,8 +1,15 @@
 """Reading a file's bytes or text however it was saved, and finding the files that it names."""
 
 import codecs
+import fnmatch
+import locale
+import re
 import stat
+import time
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path, PureWindowsPath
 
 from loadline.base.errors import InputError
@@ -17,6 +24,17 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SNIFFED_BYTES = 4096
+_CLOCK_TICK = 2.0  # s; the FAT on a USB stick dates a change no more finely
+_CONTROLS = bytes([*range(9), *range(14, 26), *range(27, 32)])
+# Code pages other than the Western one, each with words of a header that give it away.
+_CODE_PAGES = {
+    "cp1251": ("Время", "время", "Канал", "канал", "Файл", "файл", "Частота", "частота"),
+    "gbk": ("时间", "通道", "文件", "频率", "电压"),
+    "cp932": ("時間", "チャンネル", "ファイル", "周波数", "電圧"),
+    "cp949": ("시간", "채널", "파일", "주파수", "전압"),
+    "cp1250": (),
+    "cp850": (),
+}
 
 
 def file_size(path: PathLike) -> int:
@@ -47,7 +65,12 @@ def read_bytes(path: PathLike, most: int = -1) -> bytes:
 
 def read_text(path: PathLike, encoding: str | None = None) -> str:
     """Return the text of a file, with LF line ends. See `decode`."""
-    return decode(read_bytes(path), path, encoding)
+    content = read_bytes(path, _SNIFFED_BYTES)
+    if len(content) == _SNIFFED_BYTES:
+        if not encoding and not content.strip(b"\0"):  # no need to read gigabytes of these
+            raise _not_text(path)
+        content = read_bytes(path)
+    return decode(content, path, encoding)
 
 
 def decode(content: bytes, path: PathLike, encoding: str | None = None) -> str:
@@ -67,19 +90,40 @@ def decode(content: bytes, path: PathLike, encoding: str | None = None) -> str:
         ) from None
     text = text.lstrip("\ufeff").rstrip("\0\x1a")  # DOS and some instruments pad the end
     if "\0" in text:
-        raise InputError(f"{path} is not text, or is damaged: it holds zero bytes. Save it again.")
+        raise _not_text(path)
     if "\r" in text:
         # CR CR LF is one line end, which a program on Windows translated twice.
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text
 
 
+def is_text(head: bytes) -> bool:
+    """Return whether a file that starts with `head` is text, in any encoding."""
+    controls = len(head) - len(head.translate(None, _CONTROLS))
+    return controls <= len(head) // 100 or _wide_encoding(head) is not None
+
+
+@contextmanager
+def reading_as(path: PathLike, kind: str) -> Iterator[None]:
+    """Turn whatever a library raises on a damaged file into an `InputError`."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        reason = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
+        raise InputError(
+            f"{path} cannot be read as {kind}: {reason}. If it is damaged, copy or save it again; "
+            "or save it as CSV."
+        ) from error
+
+
 def locate(name: str, folder: Path) -> Path:
     """Return the file that `name`, written in a file in `folder`, stands for.
 
-    Backslashes and another letter case are accepted. So is an absolute Windows path from another
-    computer, if its tail exists under `folder`. Where no file matches, or several do, the result
-    is the plain join, which does not exist.
+    Backslashes, another letter case and a name in another code page are accepted. So is an
+    absolute Windows path from another computer, if its tail exists under `folder`. Where no file
+    matches, or several do, the result is the plain join, which does not exist.
     """
     if _exists(folder / name):
         return folder / name
@@ -93,6 +137,54 @@ def locate(name: str, folder: Path) -> Path:
     return found.pop() if len(found) == 1 else plain
 
 
+def locate_all(pattern: str, folder: Path) -> list[Path]:
+    """Return the files that match a name with ``*`` or ``?`` in its last part. See `locate`."""
+    parent, _, name = pattern.replace("\\", "/").rpartition("/")
+    place = locate(f"{parent}/", folder) if parent else folder
+    if not _exists(place) and PureWindowsPath(parent).drive:
+        place = folder
+    try:
+        listing = _list(place)
+    except (OSError, ValueError):
+        return []
+    return sorted(place / found for found in listing.matching(name))
+
+
+class _Listing:
+    """The names in a folder, by their folded form."""
+
+    def __init__(self, folder: Path) -> None:
+        self.names: dict[str, list[str]] = {}
+        for entry in folder.iterdir():
+            self.names.setdefault(_fold(entry.name), []).append(entry.name)
+        self._joined = f"/{'/'.join(self.names)}/"
+
+    def matching(self, pattern: str) -> set[str]:
+        """Return the names that match, trying only those with the pattern's longest plain part."""
+        pattern, joined, found = _fold(pattern), self._joined, set[str]()
+        plain = max(re.split(r"[*?]", pattern), key=len)
+        hit = joined.find(plain, 1)
+        while 0 < hit < len(joined):
+            end = joined.find("/", hit)
+            name = joined[joined.rfind("/", 0, hit) + 1 : end]
+            if fnmatch.fnmatchcase(name, pattern.replace("[", "[[]")):
+                found.update(self.names.get(name, ()))
+            hit = joined.find(plain, end + 1)
+        return found
+
+
+def _list(folder: Path) -> _Listing:
+    """List a folder, which a manifest may ask for once in each of its rows."""
+    modified = folder.stat().st_mtime
+    settled = abs(time.time() - modified) > _CLOCK_TICK
+    return _remembered(folder.absolute(), modified) if settled else _Listing(folder)
+
+
+@lru_cache(maxsize=16)
+def _remembered(folder: Path, _modified: float) -> _Listing:
+    return _Listing(folder)
+
+
 def _walk(place: Path, parts: tuple[str, ...]) -> Path | None:
     """Follow `parts` down from `place` in any letter case, as long as there is only one way."""
     for part in parts:
@@ -100,10 +192,21 @@ def _walk(place: Path, parts: tuple[str, ...]) -> Path | None:
             place = place / part
             continue
         try:
-            (place,) = (entry for entry in place.iterdir() if _fold(entry.name) == _fold(part))
+            names = _list(place).names
+            (name,) = {name for reading in _readings(part) for name in names.get(reading, ())}
         except (OSError, ValueError):
             return None
+        place = place / name
     return place
+
+
+def _readings(name: str) -> set[str]:
+    """Return a name folded, and as it would read had its file been in another code page."""
+    readings = {name}
+    for page in () if name.isascii() else _CODE_PAGES:
+        with suppress(UnicodeError):
+            readings.add(name.encode("cp1252").decode(page))
+    return set(map(_fold, readings))
 
 
 def _fold(name: str) -> str:
@@ -115,6 +218,10 @@ def _exists(path: Path) -> bool:
         return path.exists()
     except OSError:  # such as a name that is too long
         return False
+
+
+def _not_text(path: PathLike) -> InputError:
+    return InputError(f"{path} is not text, or is damaged: it holds NUL bytes. Save it again.")
 
 
 def _unreadable(path: PathLike, error: OSError) -> InputError:
@@ -136,9 +243,12 @@ def _wide_encoding(content: bytes) -> str | None:
 
 
 def _decode_narrow(content: bytes) -> str:
-    for encoding in ("utf-8", "cp1252"):
-        try:
+    with suppress(UnicodeDecodeError):
+        return content.decode("utf-8")
+    content = content.removeprefix(codecs.BOM_UTF8)
+    head = content[:_SNIFFED_BYTES]
+    told = [page for page, words in _CODE_PAGES.items() for w in words if w.encode(page) in head]
+    for encoding in (*told, locale.getencoding(), "cp1252"):
+        with suppress(UnicodeDecodeError):
             return content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
     return content.decode("latin-1")

@@ -2,9 +2,20 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
+from loadline.formats.tables.units import parse_unit
 from loadline.formats.toml_file import Seconds, Section
+
+
+def _unit_of(base: str) -> AfterValidator:
+    def check(text: str) -> str:
+        unit = parse_unit(text)
+        if unit is None or unit.base != base:
+            raise ValueError(f"'{text}' is not a unit like {base} or m{base}")
+        return text
+
+    return AfterValidator(check)
 
 
 class ScopeOptions(Section):
@@ -22,9 +33,14 @@ class ScopeOptions(Section):
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     interval: Annotated[Seconds, Field(gt=0)] | None = None
-    unit: str | None = None
-    time_unit: str | None = None
+    unit: Annotated[str, _unit_of("V")] | None = None
+    time_unit: Annotated[str, _unit_of("s")] | None = None
     segment: Annotated[int, Field(ge=1)] | None = None
 
 
 NO_OPTIONS = ScopeOptions()
+
+
+def option(name: str) -> str:
+    """Name an option in a message, in both the places where it can be set."""
+    return f"'{name}' under [scope] in setup.toml (--{name.replace('_', '-')} of loadline info)"

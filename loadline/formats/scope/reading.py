@@ -1,34 +1,76 @@
-"""Reading scope files."""
+"""Reading a scope file of any kind, or the files of one acquisition."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
 import xarray as xr
 
+from loadline.base.errors import InputError
 from loadline.base.typing import PathLike
-from loadline.formats.scope.options import NO_OPTIONS, ScopeOptions
-from loadline.formats.text import locate, read_text
+from loadline.formats.scope.array_traces import arrays_to_channels
+from loadline.formats.scope.arrays import array_loader
+from loadline.formats.scope.capture import Channel, finish, to_dataset
+from loadline.formats.scope.isf import CURVE, read_isf
+from loadline.formats.scope.options import NO_OPTIONS, ScopeOptions, option
+from loadline.formats.scope.text_files import read_text_trace
+from loadline.formats.scope.vendors import SIGNATURE, read_vendor_file
+from loadline.formats.tables.files import OLD_EXCEL, ZIP
+from loadline.formats.text import is_text, locate, locate_all, read_bytes
+
+_HEAD_BYTES = 2048
 
 
 def read_scope(path: PathLike, options: ScopeOptions = NO_OPTIONS) -> xr.Dataset:
-    """Read a scope file."""
-    lines = read_text(path, options.encoding).splitlines()
-    first = next(n for n, line in enumerate(lines) if line.upper().startswith("TIME"))
-    time, *volts = np.loadtxt(lines[first + 1 :], delimiter=",", unpack=True)
-    return xr.Dataset(
-        {"volts": (("channel", "sample"), np.array(volts), {"units": "V"})},
-        {"channel": lines[first].split(",")[1:]},
-        {"kind": "scope", "interval": (time[-1] - time[0]) / (len(time) - 1), "start": time[0]},
-    )
+    """Read a scope file, recognised by its content.
+
+    Returns:
+        ``volts`` (channel, sample). Along ``channel`` lie the names, ``unit`` (V, or A for a
+        current probe) and ``clipped`` (how many samples the file marks as out of range). The
+        attributes are ``interval`` and ``start`` in seconds, ``source``, and ``segments``: the
+        number of equal acquisitions that follow one another along ``sample``.
+    """
+    return read_channels([path], options)
 
 
 def read_channels(paths: Sequence[PathLike], options: ScopeOptions = NO_OPTIONS) -> xr.Dataset:
-    """Read the files of one acquisition."""
-    traces = [read_scope(path, options) for path in paths]
-    return traces[0] if len(traces) == 1 else xr.concat(traces, "channel")
+    """Read files that each hold channels of one acquisition. See `read_scope`."""
+    return to_dataset(
+        [channel for path in paths for channel in finish(_read(path, options), path, options)]
+    )
 
 
 def read_record(cell: str, folder: Path, options: ScopeOptions = NO_OPTIONS) -> xr.Dataset:
-    """Read the files that a manifest's cell names."""
-    return read_channels([locate(name.strip(), folder) for name in cell.split("|")], options)
+    """Read the one acquisition that a manifest's cell names. See `record_files`."""
+    trace = read_channels(record_files(cell, folder), options)
+    if trace.attrs["segments"] > 1:
+        raise InputError(
+            f"{trace.attrs['source']} holds {trace.attrs['segments']} segments, each an "
+            f"acquisition of its own. Choose one with {option('segment')}."
+        )
+    return trace
+
+
+def record_files(cell: str, folder: Path) -> list[Path]:
+    """Return the files in a cell such as ``a.csv``, ``a1.csv|a2.csv`` or ``F0000CH*.CSV``."""
+    paths = []
+    for name in filter(None, map(str.strip, cell.split("|"))):
+        found = locate_all(name, folder) if re.search(r"[*?]", name) else [locate(name, folder)]
+        if not found:
+            raise InputError(f"No file in {folder} matches '{name}'. Check the pattern.")
+        paths += found
+    if not paths:
+        raise InputError(f"'{cell}' names no file. Give the name of a scope file.")
+    return paths
+
+
+def _read(path: PathLike, options: ScopeOptions) -> list[Channel]:
+    head = read_bytes(path, _HEAD_BYTES)
+    if load := array_loader(path, head):
+        return arrays_to_channels(load(path), path, options)
+    if b"YMU" in head.upper() and CURVE.search(head):
+        return read_isf(path)
+    table = head.startswith((ZIP, OLD_EXCEL)) or options.encoding or is_text(head)
+    if table and not SIGNATURE.match(head):
+        return read_text_trace(path, options)
+    return read_vendor_file(path, head, options)

@@ -1,6 +1,6 @@
-"""Tables of named columns, in text files and workbooks."""
+"""Tables of named columns, in text files and workbooks, however a lab saved them."""
 
-from loadline.formats.tables.columns import Column, Table, read_table
+from loadline.formats.tables.columns import Column, Table, read_columns, read_table
 from loadline.formats.tables.writing import write_table
 
-__all__ = ["Column", "Table", "read_table", "write_table"]
+__all__ = ["Column", "Table", "read_columns", "read_table", "write_table"]

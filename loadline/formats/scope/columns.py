@@ -1,0 +1,277 @@
+"""Telling the time from the channels among columns of numbers, and settling their units."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from loadline.base.errors import InputError
+from loadline.base.typing import Real
+from loadline.formats.scope.capture import Channel
+from loadline.formats.scope.channels import channel_number
+from loadline.formats.scope.options import ScopeOptions, option
+from loadline.formats.scope.settings import Settings
+from loadline.formats.scope.timebase import TimeBase, count_segments, fit_time
+from loadline.formats.tables.cells import parse_number
+from loadline.formats.tables.headings import Heading, name_key, words
+from loadline.formats.tables.units import Unit, parse_unit
+
+_TIME_NAMES = {"t", "x", "xaxis", "timestamp", "timebase"}
+_INDEX_NAMES = {"sequence", "index", "sample", "samples", "point", "n", "nr", "no", "idx"}
+_ANY_CHANNEL = {"value", "values", "voltage", "y", "data", "waveform"}
+_FEWEST_CODES = 32  # whole numbers that span fewer may well be volts
+_MOST_DIVISIONS = 16  # that the range of a converter spans
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Columns of one length, each in SI units if its heading has a unit that can be read.
+
+    Attributes:
+        place: The file, for messages.
+        where: Names the file and the line of a row.
+    """
+
+    place: str
+    headings: Sequence[Heading]
+    values: Sequence[Real]
+    settings: Settings
+    where: Callable[[int], str]
+
+
+def is_time(heading: Heading) -> bool:
+    """Return whether a heading is that of a time column."""
+    unit = parse_unit(heading.unit)
+    if unit:
+        return unit.base == "s"
+    return words(heading.name)[:1] == ("time",) or name_key(heading.name) in _TIME_NAMES
+
+
+def with_bare_unit(heading: Heading) -> Heading:
+    """Return a heading that is only ``Volt`` or ``ms`` as a unit without a name."""
+    unit = None if heading.unit else parse_unit(heading.name)
+    return Heading(heading.label, "", heading.name) if unit and unit.base in "Vs" else heading
+
+
+def to_channels(columns: Columns, options: ScopeOptions) -> list[Channel]:
+    """Return the channels among `columns`. Each goes with the last time column before it."""
+    _refuse_spectrum(columns)
+    columns = _trimmed(columns)
+    times, signals = _roles(columns, options)
+    bases = {n: _time_base(columns, n, options) for n in times}
+    names = _channel_names(columns, signals)
+    channels = []
+    for position, (n, name) in enumerate(zip(signals, names, strict=True)):
+        before = [time for time in times if time < n] or times[:1]
+        time = bases[before[-1]] if before else _stated_time_base(columns, options)
+        stated = columns.settings.for_channel("unit", name, position, len(signals))
+        heading, samples = columns.headings[n], columns.values[n]
+        unit = parse_unit(heading.unit)
+        if unit is None:
+            unit = _outside_unit(columns.place, heading, stated, options)
+            if unit == Unit("V") and not options.unit:
+                scales = columns.settings.for_channel("scale", name, position, len(signals))
+                _refuse_codes(columns, samples, scales, bool(stated), bool(times))
+            samples = unit.to_si(samples) if unit.exponent else samples
+        if unit.base in ("code", "div"):
+            raise _not_volts(columns.place, f"are in {unit.base}s")
+        label = heading.label if heading.unit and _is_label(heading.unit) else name
+        channels.append(Channel(columns.place, label, samples, time, unit.base))
+    return channels
+
+
+def _refuse_spectrum(columns: Columns) -> None:
+    first = columns.headings[0]
+    unit = parse_unit(first.unit or columns.settings.time_unit())
+    if name_key(first.name) == "frequency" or (unit and unit.base == "Hz"):
+        raise InputError(f"{columns.place} runs over frequency. Save a waveform against time.")
+
+
+def _trimmed(columns: Columns) -> Columns:
+    """Drop the rows at either end in which values are missing, and refuse any between."""
+    missing = np.logical_or.reduce([np.isnan(values) for values in columns.values])
+    complete = np.flatnonzero(~missing)
+    if len(complete) < 2:
+        raise InputError(
+            f"{columns.place} has fewer than two samples with a value in every column. "
+            "Save it again."
+        )
+    if len(complete) == len(missing):
+        return columns
+    first, last = int(complete[0]), int(complete[-1])
+    if missing[first:last].any():
+        row = first + int(missing[first:last].argmax())
+        raise InputError(f"{columns.where(row)}: a value is missing. Save the trace again.")
+    values = [column[first : last + 1] for column in columns.values]
+    return Columns(
+        columns.place, columns.headings, values, columns.settings,
+        lambda row: columns.where(first + row),
+    )  # fmt: skip
+
+
+def _roles(columns: Columns, options: ScopeOptions) -> tuple[list[int], list[int]]:
+    """Return the columns that hold times, and those that hold channels."""
+    headings, values = columns.headings, columns.values
+    counters = [n for n in range(len(headings)) if _is_counter(columns, n, options)]
+    rest = [n for n in range(len(headings)) if n not in counters]
+    times = [n for n in rest if is_time(headings[n])]
+    # Columns whose headings say neither are told apart by their values.
+    doubtful = [n for n in rest if n not in times and not _is_channel(headings[n])]
+    if not times and len(rest) > 1 and doubtful[:1] == rest[:1] and _rises(values[rest[0]]):
+        times = rest[:1]
+    for n in doubtful if times else ():
+        reference = values[times[0]]
+        step = abs(reference[-1] - reference[0]) / (len(reference) - 1)
+        if n > times[-1] + 1 and n < rest[-1] and np.abs(values[n] - reference).max() < step:
+            times.append(n)
+    return times, [n for n in rest if n not in times]
+
+
+def _is_channel(heading: Heading) -> bool:
+    return parse_unit(heading.unit) is not None or channel_number(heading.name) is not None
+
+
+def _is_counter(columns: Columns, n: int, options: ScopeOptions) -> bool:
+    """Return whether a column only numbers the rows."""
+    heading, values = columns.headings[n], columns.values[n]
+    named = {name_key(heading.name), name_key(heading.unit)} & _INDEX_NAMES
+    if not named and (n > 0 or _is_channel(heading) or values[1] - values[0] != 1):
+        return False
+    steps = np.diff(values)
+    if not named:
+        timed = options.time_unit or parse_unit(columns.settings.time_unit()) not in (
+            None,
+            Unit("s"),
+        )
+        others = any(map(is_time, columns.headings[1:]))
+        return bool(np.all(steps == 1)) and len(columns.values) > 1 and (others or not timed)
+    if np.median(steps) == 1 and np.any(steps != 1):
+        raise InputError(
+            f"{columns.where(int((steps != 1).argmax()) + 1)}: the sample number jumps. "
+            "Look for lost or repeated rows."
+        )
+    return bool(np.all(steps == 1))
+
+
+def _rises(values: Real) -> bool:
+    """Return whether values look like a time, even one with a fault or with no digits left."""
+    if count_segments(values) > 1:
+        return bool(
+            np.ptp(np.diff(values[: len(values) // count_segments(values)])) * 4 < np.ptp(values)
+        ) and _straight(values[: len(values) // count_segments(values)])
+    falls = np.count_nonzero(values[1:] < values[:-1])
+    return not values.any() or (values[-1] > values[0] and falls <= len(values) // 100)
+
+
+def _straight(values: Real) -> bool:
+    line = np.linspace(values[0], values[-1], len(values))
+    return bool(np.abs(values - line).max() < 0.05 * (values[-1] - values[0]))
+
+
+def _time_base(columns: Columns, n: int, options: ScopeOptions) -> TimeBase:
+    heading, time = columns.headings[n], columns.values[n]
+    if not np.abs(time).max() < 1e30:
+        row = int((np.abs(time) >= 1e30).argmax())
+        raise InputError(f"{columns.where(row)}: the time is out of range. Save the trace again.")
+    unit = parse_unit(heading.unit)
+    if unit is None:
+        written = heading.unit or columns.settings.time_unit()
+        unit = parse_unit(written) or parse_unit(options.time_unit or "")
+        if (written and unit is None) or (unit and unit.base != "s"):
+            raise InputError(
+                f"{columns.place}: '{written}' is not a unit of time. Set {option('time_unit')}."
+            )
+        time = unit.to_si(time) if unit else time
+    if options.interval:
+        return TimeBase(float(time[0]), options.interval, count_segments(time))
+    stated = next(iter(columns.settings.intervals()), None)
+    base = fit_time(time, stated, columns.where)
+    if unit is not None:
+        return base
+    for power in (3, 6, 9, 12) if stated else ():  # the stated interval shows the column's unit
+        if stated and math.isclose(base.interval, stated * 10**power, rel_tol=0.02):
+            return fit_time(time / 10**power, stated, columns.where)
+    if base.interval >= 0.1:
+        raise InputError(
+            f"{columns.place}: the time has no unit, and steps by {base.interval:g}, which is "
+            f"hardly seconds. Set {option('time_unit')}."
+        )
+    return base
+
+
+def _stated_time_base(columns: Columns, options: ScopeOptions) -> TimeBase:
+    intervals = [options.interval] if options.interval else columns.settings.intervals()
+    if not intervals or not math.isclose(min(intervals), max(intervals), rel_tol=1e-4):
+        fault = "several sample intervals" if intervals else "no sample interval"
+        raise InputError(
+            f"{columns.place} has no column of rising times, and states {fault}. If it is a scope "
+            f"trace, set {option('interval')}; or 'time_unit', if its first column counts time."
+        )
+    unit = parse_unit(columns.settings.time_unit())
+    if unit and unit.exponent and not options.interval:
+        if columns.settings.numbers("interval", "s", unit) != columns.settings.numbers(
+            "interval", "s"
+        ):
+            raise InputError(
+                f"{columns.place}: the sample interval may be in s or in "
+                f"{columns.settings.time_unit()}. Set {option('interval')}."
+            )
+    starts = columns.settings.numbers("start", "s") or [0.0]
+    return TimeBase(starts[-1], intervals[0])
+
+
+def _channel_names(columns: Columns, signals: list[int]) -> list[str]:
+    names = [columns.headings[n].name for n in signals]
+    names = ["" if name_key(name) in _ANY_CHANNEL else name for name in names]
+    sources = columns.settings.texts("source")
+    if len(sources) == len(names) and (not any(names) or len(set(names)) < len(names)):
+        return sources
+    return names
+
+
+def _is_label(text: str) -> bool:
+    """Return whether what stands in a heading's brackets is a remark, such as ``forward``."""
+    plain = text.isascii() and text.replace(" ", "").isalpha() and len(text) > 3
+    return plain and "volt" not in text.lower() and not any(map(parse_unit, text.split()))
+
+
+def _outside_unit(place: str, heading: Heading, stated: list[str], options: ScopeOptions) -> Unit:
+    """Return the unit of a channel whose heading gives none."""
+    if heading.unit and not _is_label(heading.unit):
+        stated = [heading.unit]
+    units = {parse_unit(text) for text in stated}
+    if len(units) == 1 and (unit := units.pop()):
+        return unit
+    if stated and not options.unit:
+        raise InputError(
+            f"{place}: the unit of {heading.name or 'a channel'} is given as "
+            f"'{' or '.join(stated)}', which does not settle it. Set {option('unit')}"
+            f"{'' if ''.join(stated).isascii() else ', or the encoding'}."
+        )
+    return parse_unit(options.unit or "V") or Unit("V")
+
+
+def _refuse_codes(
+    columns: Columns, samples: Real, scales: list[str], unit_stated: bool, timed: bool
+) -> None:
+    """Refuse whole numbers that are more likely a converter's codes, or millivolts, than volts."""
+    if samples[0] % 1 or samples[1] % 1 or not np.isfinite(samples).all() or np.any(samples % 1):
+        return
+    span = float(np.ptp(samples))
+    per_division = [number.value for number in map(parse_number, scales) if number]
+    if per_division:
+        suspect = span > _MOST_DIVISIONS * max(per_division) or (span > 0 and not timed)
+    else:
+        suspect = span >= _FEWEST_CODES and (
+            not unit_stated or bool(columns.settings.texts("gain"))
+        )
+    if suspect:
+        raise _not_volts(columns.place, "are all whole numbers, so they may be converter codes")
+
+
+def _not_volts(place: str, fault: str) -> InputError:
+    return InputError(
+        f"{place}: the samples {fault}. Save the trace in volts; or, if they are volts or "
+        f"millivolts, set {option('unit')}."
+    )

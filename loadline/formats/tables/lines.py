@@ -1,0 +1,135 @@
+"""Cutting text into lines and cells, and finding the separator."""
+
+import csv
+import re
+from collections.abc import Iterator
+
+from loadline.base.errors import InputError
+from loadline.base.limits import MAX_COLUMNS, check_limit
+from loadline.base.typing import PathLike
+from loadline.formats.tables.cells import is_number
+from loadline.formats.tables.units import parse_unit
+
+SPACES = " "  # as a separator: any run of white space
+COMMENT_MARKS = ("#", "%", "!", "//", "```")
+# Stands for a line break inside a quoted cell, so that every row is one line.
+INNER_BREAK = "\u2028"
+
+_LONGEST_LINE = 100_000  # characters
+_SAMPLED_LINES = 7
+_COMMENT = re.compile(r"\s*(?!#N/A|#[A-Z/0]+[!?])(?:[#%!]+|//|```)")  # not Excel's #VALUE!
+_EMPTY = re.compile(r'[\s,;"]*')
+_BROKEN_CELL = re.compile(r'"(?<![^,;\t\n]")(?:[^"\n]|"")*+\n(?:[^"]|""){0,1000}+"(?![^,;\t\n])')
+_PART_OF_ROW = re.compile(r"\n.*[,;\t][-+]?\d")
+_TOKEN = re.compile(r'"((?:[^"]|"")*+)"|(\S+)')
+_UNSPLIT = re.compile(r"[,;\t]|\d\s+[-+]?\d")
+
+
+def join_broken_cells(text: str) -> str:
+    """Return `text` with the line breaks inside quoted cells replaced by `INNER_BREAK`."""
+
+    def join(cell: re.Match[str]) -> str:
+        # A stray quote must not swallow the rows below it.
+        return cell[0] if _PART_OF_ROW.search(cell[0]) else cell[0].replace("\n", INNER_BREAK)
+
+    return _BROKEN_CELL.sub(join, text) if '"' in text else text
+
+
+def iter_lines(text: str, path: PathLike) -> Iterator[tuple[int, str]]:
+    """Yield the offset and the text of each line that is not empty."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start)
+        end = len(text) if end < 0 else end
+        if end - start > _LONGEST_LINE:
+            raise InputError(
+                f"{path}, line {line_at(text, start)} has over {_LONGEST_LINE:,} characters. "
+                "A table has one row on each line, and its quantities in columns."
+            )
+        if not is_empty(line := text[start:end]):
+            yield start, line
+        start = end + 1
+
+
+def line_at(text: str, offset: int) -> int:
+    """Return the number of the line at an offset, counted from 1."""
+    return 1 + text.count("\n", 0, offset) + text.count(INNER_BREAK, 0, offset)
+
+
+def is_empty(line: str) -> bool:
+    """Return whether a line holds nothing but separators."""
+    return _EMPTY.fullmatch(line) is not None
+
+
+def is_comment(line: str) -> bool:
+    """Return whether a line starts with a comment mark."""
+    return _COMMENT.match(line) is not None
+
+
+def uncomment(line: str) -> str:
+    """Return a line without the comment mark in front of it."""
+    mark = _COMMENT.match(line)
+    return line[mark.end() :] if mark else line
+
+
+def split_cells(line: str, separator: str) -> list[str]:
+    """Return the cells of a line, without their quotes and the white space around them."""
+    if separator == SPACES:
+        return _split_at_spaces(line)
+    if '"' in line and len(line) <= _LONGEST_LINE:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    else:
+        cells = line.split(separator)
+    return [cell.strip() for cell in cells]
+
+
+def sample_lines(text: str, path: PathLike) -> list[str]:
+    """Return lines that are most likely data: the last few, then some more of a long file."""
+    lines = _lines_before(text, len(text))
+    if len(text) > 50_000:  # in case the last rows lack values
+        lines += _lines_before(text, text.rfind("\n", 0, len(text) * 3 // 4) + 1)
+        lines += _lines_before(text, text.rfind("\n", 0, len(text) // 2) + 1)
+    for line in lines[:1]:
+        check_limit(max(map(line.count, ",;\t")), MAX_COLUMNS, f"columns in {path}")
+    return lines
+
+
+def find_separator(lines: list[str]) -> str:
+    """Return the separator that makes most numbers of `lines`, of which the first count most."""
+    sample = "\n".join(lines)
+    candidates = [separator for separator in "\t;," if separator in sample]
+    if " " in sample or not candidates:
+        candidates.append(SPACES)
+    if len(candidates) == 1:
+        return candidates[0]
+
+    def merit(separator: str) -> float:
+        return sum(
+            (1 if is_number(cell) else -bool(_UNSPLIT.search(cell))) / rank
+            for rank, line in enumerate(lines, 1)
+            for cell in split_cells(line, separator)
+        )
+
+    return max(candidates, key=merit)
+
+
+def _lines_before(text: str, end: int) -> list[str]:
+    """Return the last few lines of data before an offset, the last one first."""
+    lines: list[str] = []
+    while end > 0 and len(lines) < _SAMPLED_LINES:
+        start = text.rfind("\n", 0, end) + 1
+        line = text[start : min(end, start + _LONGEST_LINE)]
+        if not (is_empty(line) or is_comment(line)):
+            lines.append(line)
+        end = start - 1
+    return lines
+
+
+def _split_at_spaces(line: str) -> list[str]:
+    cells: list[str] = []
+    for quoted, bare in _TOKEN.findall(line):
+        if cells and bare[:1].isalpha() and parse_unit(bare) and is_number(cells[-1] + bare):
+            cells[-1] += f" {bare}"  # "4 GHz"
+        else:
+            cells.append(bare or quoted.replace('""', '"').strip())
+    return cells
