@@ -14,6 +14,7 @@ import skrf
 from numpy.typing import ArrayLike
 
 from loadline.base.errors import InputError
+from loadline.base.power import Z0
 from loadline.base.typing import Complex, PathLike, Real
 from loadline.formats.atomic import write_text
 from loadline.formats.blocks import (
@@ -31,7 +32,6 @@ from loadline.formats.blocks import (
 )
 from loadline.formats.text import read_text
 
-Z0 = 50.0
 FREQUENCY_UNITS = {"HZ": 1.0, "KHZ": 1e3, "MHZ": 1e6, "GHZ": 1e9, "THZ": 1e12}
 
 _SUFFIX = re.compile(r"\.[syzgh](\d{1,3})p", re.IGNORECASE)
@@ -138,7 +138,7 @@ def parse_touchstone(path: PathLike) -> Touchstone:
     matrices = _to_matrices(values, sections, ports)
     z0 = _reference(path, sections, options, text, (len(rows), ports))
     if options.parameter != "S":
-        matrices = _to_s(path, matrices, options.parameter, z0, "VERSION" not in sections.keywords)
+        matrices = to_s(path, matrices, options.parameter, z0, "VERSION" not in sections.keywords)
     comments = [line.strip() for line in re.findall(r"!(.*)", text)]
     return Touchstone(rows[:, 0] * options.frequency_scale, matrices, z0, tuple(comments))
 
@@ -255,7 +255,8 @@ def _reference(
     return np.broadcast_to(z0, shape).astype(complex)
 
 
-def _to_s(path: PathLike, matrices: Complex, kind: str, z0: Complex, normalised: bool) -> Complex:
+def to_s(path: PathLike, matrices: Complex, kind: str, z0: Complex, normalised: bool) -> Complex:
+    """Return S at `z0` from Z-, Y-, H- or G-parameters, which may be normalised to it."""
     ports = matrices.shape[-1]
     if kind in "GH" and ports != 2:
         raise InputError(f"{path}: {kind}-parameters need two ports. Correct the option line.")
