@@ -1,1 +1,26 @@
-"""Instrument drivers and a simulated SCPI bench."""
+"""Drivers for the instruments of a low-frequency load-pull bench, over PyVISA.
+
+`connect` opens an address and picks the driver from the reply to ``*IDN?``. To add a driver,
+subclass `Generator`, `Scope` or `Supply`. No driver has been tried on hardware yet; they are
+tested against the servers in `loadline_instruments.simulated`.
+"""
+
+from loadline_instruments.generators import Generator
+from loadline_instruments.instrument import Instrument, Setting, connect
+from loadline_instruments.link import InstrumentError, Link, LinkError
+from loadline_instruments.scopes import Scope, Trace
+from loadline_instruments.supplies import Reading, Supply
+
+__all__ = [
+    "Generator",
+    "Instrument",
+    "InstrumentError",
+    "Link",
+    "LinkError",
+    "Reading",
+    "Scope",
+    "Setting",
+    "Supply",
+    "Trace",
+    "connect",
+]

@@ -1,0 +1,18 @@
+"""A simulated bench: SCPI servers in the dialects of real instruments, around one circuit."""
+
+from loadline_instruments.simulated.circuit import Circuit, Ratings, Transistor
+from loadline_instruments.simulated.faults import Faults
+from loadline_instruments.simulated.paths import Amplifier
+from loadline_instruments.simulated.server import GENERATORS, SCOPES, SUPPLIES, SimulatedBench
+
+__all__ = [
+    "GENERATORS",
+    "SCOPES",
+    "SUPPLIES",
+    "Amplifier",
+    "Circuit",
+    "Faults",
+    "Ratings",
+    "SimulatedBench",
+    "Transistor",
+]

@@ -1,0 +1,239 @@
+"""The circuit behind the simulated instruments: sources, signal paths and the transistor.
+
+Arrays are (port, harmonic) peak phasors: the gate, then the drain; harmonic 0 is DC.
+"""
+
+import logging
+import math
+import time
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from loadline_instruments.simulated.paths import Z0, Amplifier, Complex, SignalPath
+
+GATE, DRAIN = 0, 1
+HARMONICS = 16
+# What sits between the device planes: "device", "open", "short", "thru", "scope" (the gate plane
+# on scope channel 4), or a resistance in Ω on each plane.
+Connection = str | float
+
+_BIAS_TEE_DISCHARGE = 0.01  # s, the time constant once the drain supply is off
+_RESISTANCES = {"open": 1e12, "short": 0.0, "scope": Z0}
+_WRECK = 0.5  # Ω, at either terminal of a destroyed device
+_SAMPLES = 8 * HARMONICS
+_log = logging.getLogger(__name__)
+
+
+class Transistor(Protocol):
+    """The device under test."""
+
+    def __call__(
+        self, frequency: float, emf: Complex, impedance: Complex
+    ) -> tuple[Complex, Complex]:
+        """Return the terminal voltages and inward currents, given Thévenin sources."""
+
+
+@dataclass(frozen=True)
+class Ratings:
+    """What destroys the transistor. Volts and watts."""
+
+    vds_peak: float = 100.0
+    vgs_min: float = -12.0
+    vgs_max: float = 3.0
+    dissipation: float = 15.0
+    open_gate: float = -0.8  # a gate bias above this opens the channel ...
+    safe_drain: float = 8.0  # ... which it survives only up to this drain bias
+
+
+@dataclass(frozen=True)
+class Source:
+    """The state of a DC supply's output."""
+
+    on: bool = False
+    volts: float = 0.0
+    limit: float = 0.0
+
+
+@dataclass(frozen=True)
+class State:
+    """The steady state: the terminals, the four scope inputs, and which supplies are limiting."""
+
+    voltage: Complex
+    current: Complex
+    scope: Complex
+    limiting: tuple[bool, bool]
+
+
+class Circuit:
+    """Solves the bench whenever an instrument looks at it, and watches over the transistor."""
+
+    def __init__(
+        self,
+        transistor: Transistor,
+        *,
+        ratings: Ratings | None = None,
+        amplifier: Amplifier | None = None,
+        seed: int = 0,
+    ) -> None:
+        self.transistor = transistor
+        self.ratings = ratings or Ratings()
+        self.amplifier = amplifier
+        self.paths = (SignalPath(20.0), SignalPath(30.0, delays=(6e-9, 3.5e-9, 5.2e-9, 4.7e-9)))
+        self.random = np.random.default_rng(seed)
+        self.destroyed = ""
+        """Why the transistor was destroyed; empty while it lives."""
+        self.frequency = 2e6
+        self.waves: Complex = np.zeros((2, HARMONICS), complex)
+        """What the generator gives into 50 Ω, from the fundamental up."""
+        self.supplies = [Source(), Source()]
+        self._connection: Connection = "device"
+        self._drain_tripped = False
+        self._left_on_drain = (0.0, 0.0)  # the voltage when the supply went off, and the time
+        self._state: State | None = None
+
+    def drive(self, frequency: float, waves: Complex) -> None:
+        """Change what the generator gives."""
+        if frequency != self.frequency or not np.array_equal(waves, self.waves):
+            self.frequency, self.waves = frequency, waves
+            self._changed()
+
+    def supply(self, port: int, source: Source) -> None:
+        """Change what a DC supply gives."""
+        before = self.supplies[port]
+        if source != before:
+            if port == DRAIN and before.on and not source.on:
+                self._left_on_drain = (before.volts, time.monotonic())
+                self._drain_tripped = False
+            self.supplies[port] = source
+            self._changed()
+
+    def connect(self, connection: Connection) -> None:
+        """Put the device or a calibration standard between the device planes."""
+        self._connection = connection
+        self._changed()
+
+    def trip(self) -> None:
+        """Short the drain supply into its current limit, until it is next switched off."""
+        self._drain_tripped = self.supplies[DRAIN].on
+        self._changed()
+
+    def observe(self) -> State:
+        """Return the steady state. One that lasts long enough to be seen can also overheat."""
+        state = self._solved()
+        heat = 0.5 * (state.voltage * state.current.conj()).real
+        if self._at_risk and (watts := heat.sum() + heat[:, 0].sum()) > self.ratings.dissipation:
+            self._destroy(f"it dissipated {watts:.1f} W")
+        return self._solved()
+
+    @property
+    def _at_risk(self) -> bool:
+        return self._connection == "device" and not self.destroyed
+
+    def _changed(self) -> None:
+        self._state = None
+        if self._at_risk and (cause := self._wrong_bias_order() or self._overvoltage()):
+            self._destroy(cause)
+
+    def _destroy(self, cause: str) -> None:
+        self.destroyed, self._state = cause, None
+        _log.error("The simulated transistor is destroyed: %s.", cause)
+
+    def _wrong_bias_order(self) -> str:
+        gate, drain = self._bias()
+        if not self.supplies[DRAIN].on:
+            volts, since = self._left_on_drain
+            drain = volts * math.exp((since - time.monotonic()) / _BIAS_TEE_DISCHARGE)
+        if gate > self.ratings.open_gate and drain > self.ratings.safe_drain:
+            return f"wrong bias order, {drain:.1f} V on the drain with the gate at {gate:.2f} V"
+        return ""
+
+    def _overvoltage(self) -> str:
+        ratings = self.ratings
+        emf, impedance, _ = self._sources()
+        # Solving takes time. At cut-off the drain sees its EMF and the drop of the mean current.
+        swing = np.abs(emf[:, 1:]).sum(axis=1)
+        low, high = emf[:, 0].real - swing, emf[:, 0].real + swing
+        drop = np.abs(impedance[DRAIN]).max() * self.supplies[DRAIN].limit
+        gate_is_safe = ratings.vgs_min < low[GATE] and high[GATE] < ratings.vgs_max
+        if gate_is_safe and high[DRAIN] + drop < ratings.vds_peak:
+            return ""
+        voltage = self._solved().voltage
+        vgs, vds = (np.fft.irfft(voltage, _SAMPLES) * _SAMPLES + voltage[:, :1].real) / 2
+        if vds.max() > ratings.vds_peak:
+            return f"overvoltage, {vds.max():.1f} V on the drain"
+        if vgs.min() < ratings.vgs_min or vgs.max() > ratings.vgs_max:
+            return f"overvoltage, {vgs.min():.1f} to {vgs.max():.1f} V on the gate"
+        return ""
+
+    def _bias(self) -> list[float]:
+        return [source.volts if source.on else 0.0 for source in self.supplies]
+
+    def _sources(self) -> tuple[Complex, Complex, tuple[Complex, Complex]]:
+        """Return the EMF and impedance at the device planes, and the scope inputs' terms.
+
+        Those are c and d in c + d·b, (port, forward or reverse, harmonic), where b is the wave
+        that leaves the device.
+        """
+        frequencies = self.frequency * np.arange(1.0, HARMONICS + 1)
+        s = np.stack([path.scattering(frequencies) for path in self.paths]).transpose(2, 3, 0, 1)
+        waves, match = self.waves.copy(), np.zeros((2, 1))
+        if self.amplifier:
+            waves[DRAIN] = self.amplifier.amplify(waves[DRAIN], frequencies)
+            match[DRAIN] = self.amplifier.mismatch
+        loop = 1 - match * s[0, 0]
+        driven, returned = s[1:, 0] * waves / loop, s[1:, 1] + s[1:, 0] * match * s[0, 1] / loop
+        emf = np.c_[self._bias(), 2 * driven[0] / (1 - returned[0])]
+        impedance = np.c_[[0.0, 0.0], Z0 * (1 + returned[0]) / (1 - returned[0])]
+        return emf, impedance, (driven[1:].swapaxes(0, 1), returned[1:].swapaxes(0, 1))
+
+    def _solved(self) -> State:
+        if self._state is None:
+            emf, impedance, (driven, returned) = self._sources()
+            if self._drain_tripped:
+                emf[DRAIN, 0] = 0.0
+            voltage, current = self._terminals(emf, impedance)
+            limiting = [False, self._drain_tripped]
+            for port in (GATE, DRAIN):
+                source = self.supplies[port]
+                if source.on and abs(current[port, 0]) > source.limit:
+                    limiting[port] = True
+                    voltage, current = self._at_limit(port, emf, impedance, current[port, 0].real)
+            leaving = (voltage - Z0 * current)[:, None, 1:] / 2
+            scope = (driven + returned * leaving).reshape(4, HARMONICS)
+            if self._connection == "scope":
+                scope[3] = voltage[GATE, 1:]
+            self._state = State(voltage, current, scope, (limiting[GATE], limiting[DRAIN]))
+        if self._drain_tripped:
+            current = self._state.current.copy()
+            current[DRAIN, 0] = self.supplies[DRAIN].limit
+            return replace(self._state, current=current)
+        return self._state
+
+    def _at_limit(
+        self, port: int, emf: Complex, impedance: Complex, wanted: float
+    ) -> tuple[Complex, Complex]:
+        """Move a supply's voltage in `emf` until its current is at the limit, by bisection."""
+        over = emf[port, 0].real
+        within = over - math.copysign(abs(over) + 2.0, wanted)
+        for _ in range(16):
+            emf[port, 0] = middle = (over + within) / 2
+            voltage, current = self._terminals(emf, impedance)
+            if current[port, 0].real * math.copysign(1, wanted) > self.supplies[port].limit:
+                over = middle
+            else:
+                within = middle
+        return voltage, current
+
+    def _terminals(self, emf: Complex, impedance: Complex) -> tuple[Complex, Complex]:
+        if self._at_risk:
+            return self.transistor(self.frequency, emf, impedance)
+        loop = impedance + 1e-3  # the wiring, so that a short across a supply has a solution
+        if self._connection == "thru":
+            current = np.outer([1, -1], (emf[GATE] - emf[DRAIN]) / loop.sum(axis=0))
+        elif isinstance(self._connection, str):
+            current = emf / (loop + _RESISTANCES.get(self._connection, _WRECK))
+        else:
+            current = emf / (loop + self._connection)
+        return emf - loop * current, current

@@ -1,0 +1,49 @@
+"""Things that go wrong between a program and its instruments."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+KINDS = ("timeout", "late", "drop", "cut", "trip", "dead")
+"""A message is ignored; its reply comes only ahead of the next one; the connection is closed; a
+binary block stops half-way; the drain supply goes into compliance; an instrument stops for good."""
+MEAN_INTERVAL = 2000  # messages between the faults of a kind that recurs
+
+
+class Faults:
+    """When faults strike, counted in messages to any instrument.
+
+    ``"drop@120"`` strikes once, at the 120th message or the first after it to which the fault
+    applies. A bare ``"drop"`` recurs at random.
+    """
+
+    def __init__(self, specifications: Iterable[str] = (), seed: int = 0) -> None:
+        self.messages = 0
+        self.struck: list[str] = []
+        self._random = np.random.default_rng(seed)
+        self._due: list[tuple[int, str, bool]] = []
+        for specification in specifications:
+            self.add(specification)
+
+    def add(self, specification: str) -> None:
+        """Schedule a fault, counting from the present message."""
+        kind, at, count = specification.partition("@")
+        if kind not in KINDS or (at and not count.isdecimal()):
+            raise ValueError(
+                f"'{specification}' is not a fault. Choose from {', '.join(KINDS)}, with @N to "
+                "strike once at message N."
+            )
+        wait = int(count) if at else int(self._random.geometric(1 / MEAN_INTERVAL))
+        self._due.append((self.messages + wait, kind, not at))
+
+    def strikes(self, kind: str) -> bool:
+        """Say whether a fault of this kind is due, and if so spend it."""
+        for entry in self._due:
+            message, due_kind, recurs = entry
+            if due_kind == kind and message <= self.messages:
+                self._due.remove(entry)
+                self.struck.append(kind)
+                if recurs:
+                    self.add(kind)
+                return True
+        return False

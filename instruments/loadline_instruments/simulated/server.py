@@ -1,0 +1,153 @@
+"""The simulated bench: one SCPI server for each instrument, on loopback TCP ports only."""
+
+import contextlib
+import logging
+import selectors
+import socket
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Self
+
+from loadline_instruments.simulated import generators, scopes, supplies
+from loadline_instruments.simulated.circuit import DRAIN, GATE, Circuit
+from loadline_instruments.simulated.faults import Faults
+from loadline_instruments.simulated.scpi import ScpiInstrument, Unit, split_message
+
+GENERATORS: dict[str, type[generators.SimulatedGenerator]] = {
+    "33500b": generators.Keysight33500,
+    "33600a": generators.Keysight33600,
+    "afg3000": generators.Afg3000,
+    "afg31000": generators.Afg31000,
+}
+SCOPES: dict[str, type[scopes.SimulatedScope]] = {
+    "infiniivision": scopes.InfiniiVision,
+    "mdo3000": scopes.Mdo3000,
+    "mso5": scopes.Mso5,
+    "ds1000z": scopes.Ds1000z,
+}
+SUPPLIES: dict[str, type[supplies.SimulatedSupply]] = {
+    "b2900": supplies.B2900,
+    "2400": supplies.Keithley2400,
+    "n6705": supplies.N6705,
+    "e36300": supplies.E36300,
+}
+
+_HOST = "127.0.0.1"
+_MAX_MESSAGE_BYTES = 4 * 2**20
+_SEND_TIMEOUT = 5.0  # s, after which a client that does not read is dropped
+_log = logging.getLogger(__name__)
+
+
+@dataclass
+class Station:
+    """An instrument and the socket on which it listens."""
+
+    instrument: ScpiInstrument
+    listener: socket.socket = field(default_factory=lambda: socket.create_server((_HOST, 0)))
+    unread: bytes = b""  # a reply that waits for the next message, from any connection
+    dead: bool = False
+
+    @property
+    def address(self) -> str:
+        return f"TCPIP::{_HOST}::{self.listener.getsockname()[1]}::SOCKET"
+
+
+class SimulatedBench:
+    """Serves a generator, a scope and the supplies around a `Circuit`, within a ``with`` block.
+
+    One thread serves them all, so the circuit sees commands in the order of their arrival.
+
+    Attributes:
+        stations: By role: generator, scope, gate and drain. The last two may be one instrument.
+    """
+
+    def __init__(
+        self,
+        circuit: Circuit,
+        *,
+        generator: str = "33500b",
+        scope: str = "infiniivision",
+        supply: str = "b2900",
+        faults: Faults | None = None,
+    ) -> None:
+        self.circuit = circuit
+        self.faults = faults or Faults()
+        self.supply = dialect = SUPPLIES[supply]
+        if dialect.channels == 1:
+            gate, drain = (Station(dialect(circuit, {1: port})) for port in (GATE, DRAIN))
+        else:
+            wiring = dict(zip(dialect.outputs_in_use, (GATE, DRAIN), strict=True))
+            gate = drain = Station(dialect(circuit, wiring))
+        self.stations = {
+            "generator": Station(GENERATORS[generator](circuit)),
+            "scope": Station(SCOPES[scope](circuit)),
+            "gate": gate,
+            "drain": drain,
+        }
+        self._selector = selectors.DefaultSelector()
+        self._stopping = False
+        self._thread = threading.Thread(target=self._serve, name="simulated bench", daemon=True)
+
+    def __enter__(self) -> Self:
+        for station in {station.address: station for station in self.stations.values()}.values():
+            self._watch(station.listener, partial(self._accept, station))
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stopping = True
+        self._thread.join()
+        for key in list(self._selector.get_map().values()):
+            assert isinstance(key.fileobj, socket.socket)
+            key.fileobj.close()
+        self._selector.close()
+
+    def _watch(self, channel: socket.socket, when_readable: Callable[[], None]) -> None:
+        self._selector.register(channel, selectors.EVENT_READ, when_readable)
+
+    def _serve(self) -> None:
+        while not self._stopping:
+            for key, _ in self._selector.select(timeout=0.02):
+                key.data()
+
+    def _accept(self, station: Station) -> None:
+        with contextlib.suppress(ConnectionError):
+            client, _ = station.listener.accept()
+            client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            client.settimeout(_SEND_TIMEOUT)
+            self._watch(client, partial(self._receive, station, client, bytearray()))
+
+    def _receive(self, station: Station, client: socket.socket, pending: bytearray) -> None:
+        try:
+            pending += (received := client.recv(65536))
+            while message := split_message(bytes(pending)):
+                units, pending[:] = message
+                client.sendall(self._answer(station, units))
+            if received and len(pending) < _MAX_MESSAGE_BYTES:
+                return
+        except OSError:
+            pass
+        except Exception:  # one bad request must not take the other instruments down
+            _log.exception("The simulated %s failed.", type(station.instrument).__name__)
+        self._selector.unregister(client)
+        client.close()
+
+    def _answer(self, station: Station, units: list[Unit]) -> bytes:
+        faults = self.faults
+        faults.messages += 1
+        station.dead |= faults.strikes("dead")
+        if station.dead or faults.strikes("timeout"):
+            return b""
+        if self.circuit.supplies[DRAIN].on and faults.strikes("trip"):
+            self.circuit.trip()
+        reply = station.instrument.execute(units)
+        if faults.strikes("drop"):
+            raise ConnectionAbortedError
+        if reply.startswith(b"#") and faults.strikes("cut"):
+            reply = reply[: len(reply) // 2]
+        reply, station.unread = station.unread + reply, b""
+        if reply and faults.strikes("late"):
+            reply, station.unread = b"", reply
+        return reply

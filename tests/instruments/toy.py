@@ -1,0 +1,68 @@
+"""A transistor simple enough for closed forms, and helpers to reach a simulated bench."""
+
+import socket
+from contextlib import ExitStack, contextmanager
+from types import SimpleNamespace
+
+import numpy as np
+from loadline_instruments import Generator, Scope, Supply, connect
+from loadline_instruments.simulated import Circuit, SimulatedBench
+
+GM, THRESHOLD = 0.2, -3.0
+TIMEOUT = 0.25
+
+
+def linear_fet(frequency, emf, impedance):
+    """Id = GM (Vgs - THRESHOLD) when biased on, with a knee at 1 V for the DC alone."""
+    current = np.zeros_like(emf)
+    if (overdrive := emf[0, 0].real - THRESHOLD) > 0:
+        current[1] = GM * np.clip(emf[1, 0].real, 0, 1) * np.r_[overdrive, emf[0, 1:]]
+    return emf - impedance * current, current
+
+
+@contextmanager
+def serving(amplifier=None, **dialects):
+    with SimulatedBench(Circuit(linear_fet, amplifier=amplifier), **dialects) as bench:
+        yield bench
+
+
+@contextmanager
+def connected(timeout=5.0, **options):
+    """Yield a simulated bench with our drivers connected to it."""
+    kinds = {"generator": Generator, "scope": Scope, "gate": Supply, "drain": Supply}
+    with serving(**options) as bench, ExitStack() as stack:
+        drivers = {}
+        for role, kind in kinds.items():
+            drivers[role] = connect(bench.stations[role].address, kind, timeout=timeout)
+            stack.callback(drivers[role].link.close)
+        yield SimpleNamespace(bench=bench, circuit=bench.circuit, **drivers)
+
+
+def bias(rig, vg=-2.5, vd=20.0, limit=0.5):
+    """Bias the device in the right order, and return the gate's and the drain's channel."""
+    gate, drain = rig.bench.supply.outputs_in_use
+    rig.gate.prepare(gate, 0.01)
+    rig.drain.prepare(drain, limit)
+    rig.gate.set_voltage(gate, vg if rig.gate.bipolar else -vg)
+    rig.gate.switch(gate, True)
+    rig.drain.switch(drain, True)
+    rig.drain.set_voltage(drain, vd)
+    return gate, drain
+
+
+def raw_socket(station):
+    return socket.create_connection(station.listener.getsockname(), timeout=5)
+
+
+def say(station, message):
+    """Send a line over a plain socket, and return the reply, or "" if it asks nothing."""
+    with raw_socket(station) as client, client.makefile("rb") as replies:
+        client.sendall(message.encode() + b";*OPC?\n")
+        return replies.readline().decode().strip().removesuffix("1").removesuffix(";")
+
+
+def phasor(trace, frequency):
+    angle = 2 * np.pi * frequency * (trace.start + trace.interval * np.arange(len(trace.volts)))
+    basis = np.c_[np.cos(angle), -np.sin(angle), np.ones_like(angle)]
+    real, imaginary, _ = np.linalg.lstsq(basis, trace.volts)[0]
+    return complex(real, imaginary)
