@@ -1,1 +1,1 @@
-"""The measurement bench: its file, its plans, its safety and the acquisition."""
+"""Active load-pull on a bench: its file, the plans, safety, acquisition and calibration."""

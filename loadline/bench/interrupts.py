@@ -1,0 +1,57 @@
+"""Ctrl-C and its kin, held back so that they cannot cut a bias sequence short."""
+
+import signal
+import threading
+import time
+from types import FrameType
+from typing import Any, Self
+
+_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
+_SLICE = 0.05  # s
+
+
+class Interrupts:
+    """Within a ``with`` block a signal is only noted. It takes effect at `check`, or on leaving.
+
+    Ctrl-C becomes `KeyboardInterrupt`, and any other signal `SystemExit`.
+    """
+
+    def __init__(self) -> None:
+        self._received: int | None = None
+        self._handlers: dict[int, Any] = {}
+
+    def __enter__(self) -> Self:
+        if threading.current_thread() is threading.main_thread():  # no other gets signals
+            for name in _SIGNALS:
+                number = getattr(signal, name, None)
+                under_nohup = (
+                    name == "SIGHUP" and number and signal.getsignal(number) == signal.SIG_IGN
+                )
+                if number and not under_nohup:
+                    self._handlers[number] = signal.signal(number, self._note)
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        while self._handlers:
+            number, handler = self._handlers.popitem()
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        if failure is None:
+            self.check()
+
+    def check(self) -> None:
+        """Raise if a signal has come."""
+        if self._received == signal.SIGINT:
+            raise KeyboardInterrupt
+        if self._received is not None:
+            raise SystemExit(128 + self._received)
+
+    def sleep(self, seconds: float) -> None:
+        """Wait, but not past a signal."""
+        end = time.monotonic() + seconds
+        self.check()
+        while (left := end - time.monotonic()) > 0:
+            time.sleep(min(left, _SLICE))
+            self.check()
+
+    def _note(self, number: int, _: FrameType | None) -> None:
+        self._received = self._received or number

@@ -1,0 +1,1 @@
+"""Plans: which waves to apply next, given what has been measured."""

@@ -1,0 +1,131 @@
+"""The adaptive plan: measure next where the table is least sure.
+
+A Gaussian process predicts Id1 and Vd1 over the drive levels and the injected wave. Its variance
+says how far a candidate is from what is known, and its leave-one-out errors how quickly the device
+changes there. The next point is the candidate inside the Smith chart with the largest product.
+"""
+
+import heapq
+import math
+
+import numpy as np
+from scipy import linalg
+from scipy.spatial.distance import cdist
+
+from loadline.base.power import Z0
+from loadline.base.typing import Complex, Real
+from loadline.bench.bench_file import Plan
+from loadline.bench.plans.levels import Bench, Level, Steps, open_level
+from loadline.bench.points import ID, Point, fundamentals
+
+# Lengths are in the plane of `_warp`, where the short circuit lies about 0.4 from the origin.
+_CORRELATION = 0.9
+_LEVEL_SPACING = 0.3
+_NUGGET = 1e-5
+_NEAREST = 80  # points of each of the two neighbouring levels that a prediction uses at most
+_CANDIDATES = 300  # at each level, for every 30 points that it should get
+_SMOOTHEST = 0.15  # the relative change that is assumed even where none has been seen
+_SMALLEST_CURRENT = 0.3  # of the level's own, for judging relative errors
+_LARGEST_SWING = 1.35  # |Vd1| over the drain bias; a square wave's is 1.27
+_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
+
+
+def size(plan: Plan) -> int:
+    """Return how many records the plan takes at one bias."""
+    return max(plan.points, len(plan.drive))
+
+
+def run(bench: Bench, plan: Plan) -> Steps:
+    """Measure the plan."""
+    sheets: list[_Sheet] = []
+    for drive in plan.drive:
+        if level := open_level(bench, drive):
+            sheets.append(_Sheet(level, len(sheets), size(plan) / len(plan.drive)))
+            yield len(sheets) / size(plan)
+    # Measuring mostly lowers the other levels' scores, so each is only renewed when it leads.
+    queue = [(-math.inf, row) for row in range(len(sheets))]
+    count = len(sheets)
+    while queue and count < plan.points:
+        _, row = heapq.heappop(queue)
+        sheet = sheets[row]
+        score, index = sheet.best(sheets[max(row - 1, 0) : row + 2], plan, bench.vd_dc)
+        if score <= 0:
+            continue
+        if not queue or score >= -queue[0][0]:
+            key = f"{sheet.level.drive!r} V, choice {sheet.choices}"
+            point = bench.measure(key, fundamentals(sheet.level.drive, sheet.injections[index]))
+            sheet.learn(index, point)
+            count += point is not None
+            yield count / size(plan)
+        heapq.heappush(queue, (-score, row))
+
+
+def _warp(injection: Complex, scale: float) -> Complex:
+    """Compress large injections, where the load changes slowly: |u| = ln(1 + |Ad1| / scale)."""
+    return np.asarray(np.log1p(np.abs(injection) / scale) * np.exp(1j * np.angle(injection)))
+
+
+def _kernel(first: Real, second: Real) -> Real:
+    """Return the Matérn 3/2 correlation of two sets of positions."""
+    distance = math.sqrt(3) / _CORRELATION * cdist(first, second)
+    return np.asarray((1 + distance) * np.exp(-distance))
+
+
+class _Sheet:
+    """One drive level: its candidates, and what has been measured on it."""
+
+    def __init__(self, level: Level, row: int, share: float) -> None:
+        self.level, self._row = level, row
+        self.choices = 0
+        count = round(_CANDIDATES * max(share / 30, 1))
+        n = np.arange(count) + 0.5  # a sunflower, turned a little for each level
+        radius = math.log1p(level.reach / level.scale) * (n / count) ** 0.65
+        self.injections = level.scale * np.expm1(radius) * np.exp(1j * (_GOLDEN_ANGLE * n + row))
+        self._candidates = self._positions(self.injections)
+        self._open = np.ones(count, bool)
+        self._unit = max(abs(level.passive.terminals[ID, 1]), level.scale / Z0)
+        self.positions, self.values = np.empty((0, 3)), np.empty((0, 3), complex)
+        self._add(level.passive)
+
+    def learn(self, index: int, point: Point | None) -> None:
+        """Take in a candidate's measurement. A forbidden one also rules out its neighbours."""
+        self.choices += 1
+        self._open[index] = False
+        if point is None:
+            distance = np.linalg.norm(self._candidates - self._candidates[index], axis=1)
+            self._open &= distance > _CORRELATION / 6
+        else:
+            self._add(point)
+
+    def best(self, near: list["_Sheet"], plan: Plan, vd_dc: float) -> tuple[float, int]:
+        """Return the highest score among the candidates, and whose it is."""
+        parts = [slice(None) if sheet is self else slice(_NEAREST) for sheet in near]
+        known = np.concatenate([s.positions[part] for s, part in zip(near, parts, strict=True)])
+        values = np.concatenate([s.values[part] for s, part in zip(near, parts, strict=True)])
+        inverse = linalg.inv(_kernel(known, known) + _NUGGET * np.eye(len(known)))
+        weights, correlation = inverse @ values, _kernel(self._candidates, known)
+        variance = np.maximum(1 - ((correlation @ inverse) * correlation).sum(axis=1), 0)
+        # Each point's leave-one-out error, over the error that the process expected there.
+        surprise = (np.abs(weights[:, :2]) ** 2).sum(axis=1) / np.diag(inverse)
+        roughness = correlation**4 @ surprise / (correlation**4).sum(axis=1)
+
+        change, _, stray = (correlation @ weights).T
+        current = self.level.passive.terminals[ID, 1] + self._unit * change
+        incident = self.injections + stray * (self.level.scale + np.abs(self.injections))
+        outgoing = incident - Z0 * current
+        allowed = self._open & (np.abs(incident) <= plan.max_reflection * np.abs(outgoing))
+        allowed &= np.abs(incident + outgoing) <= _LARGEST_SWING * vd_dc
+        size = np.maximum(np.abs(current) / self._unit, _SMALLEST_CURRENT)
+        scores = allowed * np.sqrt(variance * (roughness + _SMOOTHEST**2) / size)
+        return float(scores.max()), int(scores.argmax())
+
+    def _positions(self, injections: Complex) -> Real:
+        plane = _warp(injections, self.level.scale)
+        return np.c_[plane.real, plane.imag, np.full(len(plane), _LEVEL_SPACING * self._row)]
+
+    def _add(self, point: Point) -> None:
+        """Keep the relative changes of Id1 and Id0, and how far a strays from what was sent."""
+        id0, id1 = (point.terminals[ID, :2] - self.level.passive.terminals[ID, :2]) / self._unit
+        stray = (point.incident() - point.injection) / (self.level.scale + abs(point.injection))
+        self.positions = np.r_[self.positions, self._positions(np.array([point.injection]))]
+        self.values = np.r_[self.values, [[id1, id0, stray]]]

@@ -1,0 +1,83 @@
+"""A measured point, and the error that stops a run."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from loadline.base.errors import LoadlineError
+from loadline.base.power import Z0
+from loadline.base.typing import Complex
+
+GATE, DRAIN = 0, 1
+TERMINALS = ("gate", "drain")
+VG, IG, VD, ID = range(4)
+INJECTED_HARMONICS = 3
+
+# Only records reach the run. A scout is measured on the way to one, a reference shows drift, and
+# an excess broke a limit.
+Role = Literal["record", "scout", "reference", "excess"]
+
+
+class BenchError(LoadlineError):
+    """A run had to stop: an instrument failed, or the transistor passed a limit."""
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """One setting of the bench, and what was measured there.
+
+    Attributes:
+        key: What the plan calls it; unique within a bias.
+        bias: The index of the bias.
+        waves: What the sources send toward the gate and the drain, (2, `INJECTED_HARMONICS`),
+            as peak phasors in V from the fundamental up. The gate's fundamental is real.
+        terminals: vg, ig, vd and id, (4, 1 + harmonics), with Vg1 real.
+        time: In s since 1970.
+        traces: The scope's four channels in V, if they are kept, and their `interval` in s.
+    """
+
+    key: str
+    role: Role
+    bias: int
+    waves: Complex
+    terminals: Complex
+    time: float = 0.0
+    averages: int = 1
+    traces: NDArray[np.float32] | None = None
+    interval: float = 0.0
+
+    @property
+    def drive(self) -> float:
+        """|Ag1| in V."""
+        return float(self.waves[GATE, 0].real)
+
+    @property
+    def injection(self) -> complex:
+        """Ad1 in V."""
+        return complex(self.waves[DRAIN, 0])
+
+    def incident(self, port: int = DRAIN, harmonic: int = 1) -> complex:
+        """Return the measured wave a = (V + 50 I)/2."""
+        voltage, current = self.terminals[2 * port : 2 * port + 2, harmonic]
+        return complex(voltage + Z0 * current) / 2
+
+    @property
+    def outgoing(self) -> complex:
+        """The fundamental wave b that leaves the drain. The load's Γ is a/b."""
+        return complex(self.terminals[VD, 1]) - self.incident()
+
+
+def fundamentals(drive: float, injection: complex = 0) -> Complex:
+    """Return the `Point.waves` of two sines."""
+    waves = np.zeros((2, INJECTED_HARMONICS), complex)
+    waves[:, 0] = drive, injection
+    return waves
+
+
+def drift(point: Point, first: Point) -> float:
+    """Return the largest relative change of Id0 or Id1 between two measurements of one point."""
+    now, before = point.terminals[ID, :2], first.terminals[ID, :2]
+    floor = abs(first.terminals[VD, 0]) / (100 * Z0)  # so that a device that is off shows no noise
+    return float(np.abs(now - before).max() / max(np.abs(before).max(), floor))

@@ -1,0 +1,103 @@
+"""The built-in transistor on the simulated bench, and a bench file for it."""
+
+from importlib import resources
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from loadline_instruments.simulated import Amplifier, Circuit, SimulatedBench
+from loadline_instruments.simulated.circuit import HARMONICS
+
+from loadline.analysis.steady_state import Surroundings, steady_state
+from loadline.base.power import Z0
+from loadline.base.typing import Complex, Real
+from loadline.bench.points import TERMINALS, BenchError
+from loadline.devices.assembly import assemble
+from loadline.devices.capacitances import CAPACITANCE_AXES, CAPACITANCES
+from loadline.devices.demo_device import demo_device
+from loadline.devices.diodes import DIODE_VARIABLES
+from loadline.devices.parasitics import PARASITICS
+from loadline.formats.atomic import write_text
+from loadline.formats.tables import write_table
+from loadline.formats.touchstone import write_touchstone
+from loadline.hb.spectrum import harmonics
+
+_FULL_PLAN = {"drive": '"0.03, 0.08, 0.15:1.65:0.125"', "points": 600, "settle": '"10 ms"'}
+_SHORT_PLAN = {"drive": '"0.05, 0.15:1.65:0.1875"', "points": 200, "settle": "0"}
+_NETWORK_FREQUENCIES = np.linspace(0.25e6, 150e6, 600)
+
+
+class SolvedTransistor:
+    """A model as the simulated bench takes it, solved by harmonic balance at each call."""
+
+    def __init__(self, model: xr.Dataset) -> None:
+        self._fet = assemble(model, time_domain=True)
+        self._start: tuple[Real, Complex] | None = None
+
+    def __call__(
+        self, frequency: float, emf: Complex, impedance: Complex
+    ) -> tuple[Complex, Complex]:
+        spectrum = harmonics(emf.shape[1] - 1)
+        around = Surroundings.matched(spectrum, np.array([[frequency]]), self._fet.condition)
+        around.fixed[0, 0], around.drive[0, 1:] = emf[:, 0], emf[:, 1:].T
+        around.impedance[0] = impedance.T
+        for start in (self._start, None):  # from the last state, which is faster, or from rest
+            state = steady_state(self._fet, around, np.ones((1, 1)), start=start, tolerance=1e-5)
+            if state.converged.all():
+                self._start = np.ones(1), state.port_voltage[:, 0]
+                return state.terminal_voltage[0, 0], state.terminal_current[0, 0]
+        raise BenchError("The simulated transistor has no steady state here.")
+
+
+def built_in_circuit(amplifier: bool, seed: int) -> Circuit:
+    """Return the bench's circuit around the built-in transistor."""
+    model = demo_device()
+    transistor = SolvedTransistor(model)
+    # The solver compiles on its first call, which would outlast an instrument's timeout.
+    emf = np.zeros((2, 1 + HARMONICS), complex)
+    emf[:, :2] = [[float(model["vg_dc"]), 1.0], [float(model["vd_dc"]), 0.0]]
+    transistor(2e6, emf, np.full_like(emf, Z0) * (np.arange(1 + HARMONICS) > 0))
+    return Circuit(transistor, amplifier=Amplifier() if amplifier else None, seed=seed)
+
+
+def write_bench_file(path: Path, served: SimulatedBench, short: bool) -> None:
+    """Write the networks and the device file, and last the bench file that names them."""
+    model = demo_device()
+    folder = path.with_name(f"{path.stem}_files")
+    for terminal, signal_path in zip(TERMINALS, served.circuit.paths, strict=True):
+        write_touchstone(
+            folder / f"{terminal}.s4p",
+            _NETWORK_FREQUENCIES,
+            signal_path.scattering(_NETWORK_FREQUENCIES),
+            f"The simulated {terminal} path. Ports: generator, device, forward, reverse.",
+        )
+    _write_device(model, folder)
+    amplifier, supply = served.circuit.amplifier, served.supply
+    template = resources.files(__package__).joinpath("bench_template.toml").read_text("utf-8")
+    write_text(
+        path,
+        template.format(
+            name=path.name,
+            folder=folder.name,
+            **{role: station.address for role, station in served.stations.items()},
+            gain=amplifier.gain_db if amplifier else 0.0,
+            gate_channel=supply.outputs_in_use[0],
+            drain_channel=supply.outputs_in_use[1],
+            inverted=str(not supply.bipolar).lower(),
+            vg_dc=float(model["vg_dc"]),
+            vd_dc=float(model["vd_dc"]),
+            **(_SHORT_PLAN if short else _FULL_PLAN),
+        ),
+    )
+
+
+def _write_device(model: xr.Dataset, folder: Path) -> None:
+    """Write what S-parameters would tell of the transistor, for `build --device`."""
+    table = model[list(CAPACITANCES)].to_dataframe(CAPACITANCE_AXES).reset_index()
+    columns = dict(zip(("vgs", "vds", *CAPACITANCES), table.to_numpy().T, strict=True))
+    write_table(folder / "capacitances.csv", columns)
+    lines = ['capacitances = "capacitances.csv"', "", "[parasitics]"]
+    lines += [f"{name} = {float(model[name])}" for name in PARASITICS if name in model]
+    lines += ["", "[diodes]"]
+    lines += [f"{key} = {float(model[name])}" for key, (name, _) in DIODE_VARIABLES.items()]
+    write_text(folder / "device.toml", "\n".join([*lines, ""]))

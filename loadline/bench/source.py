@@ -1,0 +1,93 @@
+"""The generator as a source of waves at the device, changed only through safe states."""
+
+import numpy as np
+from loadline_instruments import Generator
+
+from loadline.base.power import waveform
+from loadline.base.typing import Complex
+from loadline.bench.bench_file import GeneratorSection
+from loadline.bench.points import DRAIN, GATE, INJECTED_HARMONICS, fundamentals
+
+
+class Source:
+    """Sends `Point.waves` to the device.
+
+    Attributes:
+        transfer: The wave at the device for 1 V from the generator, shaped like the waves.
+    """
+
+    def __init__(self, generator: Generator, section: GeneratorSection) -> None:
+        self.generator = generator
+        self.channels = (section.gate_channel, section.drain_channel)
+        self.nominal = np.outer(section.gains, np.ones(INJECTED_HARMONICS, complex))
+        self.transfer = self.nominal.copy()
+        self._playing = fundamentals(0)
+        self._on = [False, False]
+        self._aligned = False
+
+    def prepare(self, frequency: float) -> None:
+        """Set both channels up for a fundamental in Hz, with their outputs off."""
+        for port in (DRAIN, GATE):
+            self.generator.prepare(self.channels[port], frequency)
+        self._playing, self._on, self._aligned = fundamentals(0), [False, False], False
+
+    def silence(self, port: int) -> None:
+        """Switch one output off."""
+        self.generator.switch(self.channels[port], False)
+        self._on[port] = False
+
+    def weakest(self, port: int) -> float:
+        """Return the smallest sine, other than none, that can be sent to a terminal, in V."""
+        return float(self.generator.amplitude_range[0] * abs(self.transfer[port, 0]))
+
+    def can_play(self, waves: Complex) -> bool:
+        """Say whether the waves are within the generator's range."""
+        least, most = self.generator.amplitude_range
+        peaks = np.abs(waveform(np.c_[np.zeros(2), waves / self.transfer], 256)).max(axis=1)
+        silent = (peaks == 0) & (not waves[:, 1:].any())
+        return bool((silent | ((peaks > 1.01 * least) & (peaks < 0.99 * most))).all())
+
+    def play(self, waves: Complex) -> None:
+        """Go to new waves.
+
+        On the way the drain's injection only moves between zero and its old or its new value, and
+        is zero while the drive changes. Those states stress the device less than the two ends.
+        """
+        phasors = waves / self.transfer
+        if phasors[:, 1:].any() or self._playing[:, 1:].any():
+            self._change_shape(phasors)
+        else:
+            if phasors[GATE, 0] != self._playing[GATE, 0]:
+                if self._on[DRAIN]:  # turned down, not off, to spare the output's relay
+                    self._play_sine(DRAIN, self.generator.amplitude_range[0])
+                self._play_sine(GATE, phasors[GATE, 0])
+            self._play_sine(DRAIN, phasors[DRAIN, 0])
+        if not self._aligned:
+            self.generator.align()
+            self._aligned = True
+        self._playing = phasors
+
+    def _play_sine(self, port: int, phasor: complex) -> None:
+        if phasor:
+            self.generator.set_sine(self.channels[port], phasor)
+        self._switch(port, bool(phasor))
+
+    def _change_shape(self, phasors: Complex) -> None:
+        """Load both channels in silence, and align them before either reaches the device."""
+        for port in (DRAIN, GATE):
+            self._switch(port, False)
+        for port, channel in enumerate(self.channels):
+            if phasors[:, 1:].any():
+                self.generator.set_waveform(channel, phasors[port])
+            else:
+                self.generator.set_sine(
+                    channel, phasors[port, 0] or self.generator.amplitude_range[0]
+                )
+        self.generator.align()
+        for port in (GATE, DRAIN):
+            self._switch(port, bool(phasors[port].any()))
+
+    def _switch(self, port: int, on: bool) -> None:
+        if on != self._on[port]:
+            self.generator.switch(self.channels[port], on)
+            self._on[port] = on
