@@ -57,10 +57,9 @@ def _load_matlab(path: PathLike) -> Arrays:
 
     with reading_as(path, "a MATLAB file"), warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)  # which is how SciPy reports damage
-        content = read_bytes(path)
-        count = sum(math.prod(shape) for _, shape, _ in whosmat(io.BytesIO(content)))
-        check_limit(count, MAX_SAMPLES, f"values in {path}")
-        variables = loadmat(io.BytesIO(content), simplify_cells=True)
+        shapes: list[tuple[int, ...]] = [shape for _, shape, _ in whosmat(path, appendmat=False)]
+        check_limit(sum(map(math.prod, shapes)), MAX_SAMPLES, f"values in {path}")
+        variables = loadmat(path, appendmat=False, simplify_cells=True)
         return dict(_flatten((), {k: v for k, v in variables.items() if not k.startswith("__")}))
 
 
@@ -101,6 +100,6 @@ def _hdf5_values(dataset: Any) -> Any:
         raise ValueError(f"{dataset.name} is stored in another file")
     if dataset.attrs.get("MATLAB_class") == b"char":
         return "".join(map(chr, dataset[()].ravel()))
-    if b"not a netCDF variable" in np.bytes_(dataset.attrs.get("NAME", b"")):
+    if "not a netCDF variable" in str(dataset.attrs.get("NAME")):
         return []  # only the length of a dimension
     return dataset[()]

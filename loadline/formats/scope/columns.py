@@ -45,7 +45,10 @@ def is_time(heading: Heading) -> bool:
     unit = parse_unit(heading.unit)
     if unit:
         return unit.base == "s"
-    return words(heading.name)[:1] == ("time",) or name_key(heading.name) in _TIME_NAMES
+    return (
+        words(heading.name)[:1] == ("time",)
+        or name_key(heading.name).rstrip("0123456789") in _TIME_NAMES
+    )
 
 
 def with_bare_unit(heading: Heading) -> Heading:
@@ -70,7 +73,7 @@ def to_channels(columns: Columns, options: ScopeOptions) -> list[Channel]:
         unit = parse_unit(heading.unit)
         if unit is None:
             unit = _outside_unit(columns.place, heading, stated, options)
-            if unit == Unit("V") and not options.unit:
+            if unit == Unit("V") != parse_unit(options.unit or ""):
                 scales = columns.settings.for_channel("scale", name, position, len(signals))
                 _refuse_codes(columns, samples, scales, bool(stated), bool(times))
             samples = unit.to_si(samples) if unit.exponent else samples
@@ -82,9 +85,9 @@ def to_channels(columns: Columns, options: ScopeOptions) -> list[Channel]:
 
 
 def _refuse_spectrum(columns: Columns) -> None:
-    first = columns.headings[0]
-    unit = parse_unit(first.unit or columns.settings.time_unit())
-    if name_key(first.name) == "frequency" or (unit and unit.base == "Hz"):
+    unit = parse_unit(columns.headings[0].unit or columns.settings.time_unit())
+    named = any(name_key(heading.name) == "frequency" for heading in columns.headings)
+    if named or (unit and unit.base == "Hz"):
         raise InputError(f"{columns.place} runs over frequency. Save a waveform against time.")
 
 
@@ -156,17 +159,12 @@ def _is_counter(columns: Columns, n: int, options: ScopeOptions) -> bool:
 
 def _rises(values: Real) -> bool:
     """Return whether values look like a time, even one with a fault or with no digits left."""
-    if count_segments(values) > 1:
-        return bool(
-            np.ptp(np.diff(values[: len(values) // count_segments(values)])) * 4 < np.ptp(values)
-        ) and _straight(values[: len(values) // count_segments(values)])
-    falls = np.count_nonzero(values[1:] < values[:-1])
-    return not values.any() or (values[-1] > values[0] and falls <= len(values) // 100)
-
-
-def _straight(values: Real) -> bool:
-    line = np.linspace(values[0], values[-1], len(values))
-    return bool(np.abs(values - line).max() < 0.05 * (values[-1] - values[0]))
+    segments = count_segments(values)
+    first = values[: len(values) // segments]
+    if not np.isfinite(first).all():
+        return False
+    falls = np.count_nonzero(first[1:] < first[:-1])
+    return not values.any() or bool(first[-1] > first[0] and falls <= len(first) // 100)
 
 
 def _time_base(columns: Columns, n: int, options: ScopeOptions) -> TimeBase:
@@ -209,14 +207,12 @@ def _stated_time_base(columns: Columns, options: ScopeOptions) -> TimeBase:
             f"trace, set {option('interval')}; or 'time_unit', if its first column counts time."
         )
     unit = parse_unit(columns.settings.time_unit())
-    if unit and unit.exponent and not options.interval:
-        if columns.settings.numbers("interval", "s", unit) != columns.settings.numbers(
-            "interval", "s"
-        ):
-            raise InputError(
-                f"{columns.place}: the sample interval may be in s or in "
-                f"{columns.settings.time_unit()}. Set {option('interval')}."
-            )
+    in_unit = columns.settings.numbers("interval", "s", unit)
+    if not options.interval and in_unit != columns.settings.numbers("interval", "s"):
+        raise InputError(
+            f"{columns.place}: the sample interval may be in s or in "
+            f"{columns.settings.time_unit()}. Set {option('interval')}."
+        )
     starts = columns.settings.numbers("start", "s") or [0.0]
     return TimeBase(starts[-1], intervals[0])
 
@@ -256,7 +252,7 @@ def _refuse_codes(
     columns: Columns, samples: Real, scales: list[str], unit_stated: bool, timed: bool
 ) -> None:
     """Refuse whole numbers that are more likely a converter's codes, or millivolts, than volts."""
-    if samples[0] % 1 or samples[1] % 1 or not np.isfinite(samples).all() or np.any(samples % 1):
+    if not np.isfinite(samples).all() or np.any(samples != samples.round()):
         return
     span = float(np.ptp(samples))
     per_division = [number.value for number in map(parse_number, scales) if number]

@@ -63,8 +63,8 @@ def _curve(content: bytes, start: int, fields: _Fields) -> tuple[Real, int, int]
     if kind != "f":
         limits = np.iinfo(codes.dtype)
         step = (limits.max - limits.min + 1) // 256  # of an 8-bit converter
-        clipped = np.count_nonzero((codes > limits.max - step) | (codes <= limits.min + step))
-    return codes.astype(float), first + size, int(clipped)
+        clipped = int(np.sum((codes > limits.max - step) | (codes <= limits.min + step)))
+    return codes.astype(float), first + size, clipped
 
 
 def _channel(path: PathLike, fields: _Fields, codes: Real, clipped: int) -> Channel:

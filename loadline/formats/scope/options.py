@@ -1,9 +1,11 @@
 """What a user can state about scope files that the files themselves leave open."""
 
+from collections.abc import Mapping
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, ValidationError
 
+from loadline.base.errors import InputError
 from loadline.formats.tables.units import parse_unit
 from loadline.formats.toml_file import Seconds, Section
 
@@ -19,7 +21,7 @@ def _unit_of(base: str) -> AfterValidator:
 
 
 class ScopeOptions(Section):
-    """The ``[scope]`` table of setup.toml, and the flags of ``loadline info``.
+    """The ``[scope]`` table of setup.toml, and the flags of ``loadline info`` and ``init``.
 
     Attributes:
         decimal: The decimal mark, where numbers such as ``1,234`` can be read in two ways.
@@ -41,6 +43,17 @@ class ScopeOptions(Section):
 NO_OPTIONS = ScopeOptions()
 
 
+def parse_options(values: Mapping[str, object]) -> ScopeOptions:
+    """Return the options given as flags or arguments, where None means that one is not given."""
+    try:
+        return ScopeOptions.model_validate(dict(values))
+    except ValidationError as error:
+        problem = error.errors()[0]
+        name = "".join(f" '{part}'" for part in problem["loc"][:1])
+        reason = problem["msg"].removeprefix("Value error, ").rstrip(".")
+        raise InputError(f"The scope option{name} cannot be used: {reason}.") from None
+
+
 def option(name: str) -> str:
     """Name an option in a message, in both the places where it can be set."""
-    return f"'{name}' under [scope] in setup.toml (--{name.replace('_', '-')} of loadline info)"
+    return f"'{name}' under [scope] in setup.toml (--{name.replace('_', '-')} of info and init)"

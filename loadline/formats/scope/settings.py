@@ -29,7 +29,7 @@ _NAMES = {
     "offset": "yorg y_origin yzero add_offset",
     "reference": "yref y_reference yoff",
     "unsigned_offset": "offset vertical_offset",  # added by some makers, subtracted by others
-    "other": "model model_number serial_number firmware firmware_version label labels data date "
+    "other": "model model_number serial_number firmware firmware_version label labels date "
     "waveform_data waveform_type probe probe_atten probe_attenuation horizontal_scale mode",
 }
 _KEYS = {name_key(name): key for key, names in _NAMES.items() for name in names.split()}
@@ -107,7 +107,7 @@ def _number(setting: Setting, base: str, default: Unit | None) -> float | None:
 
 @lru_cache(maxsize=1024)
 def _parse_line(line: str, separator: str) -> tuple[Setting, ...]:
-    """Return the settings in ``name,value,value`` or ``name: value``, of which there may be several."""
+    """Return the settings in a line, each written as ``name,value,value`` or ``name: value``."""
     line = uncomment(line)
     if "\t" in line or ";" in line:
         cells = split_cells(line.replace(";", "\t"), "\t")

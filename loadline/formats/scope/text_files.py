@@ -10,7 +10,9 @@ from loadline.formats.scope.options import ScopeOptions, option
 from loadline.formats.scope.settings import Settings, setting_key
 from loadline.formats.tables.cells import is_number, parse_number
 from loadline.formats.tables.files import open_sheet
-from loadline.formats.tables.headings import Heading
+from loadline.formats.tables.headings import Heading, parse_heading
+from loadline.formats.tables.layout import Layout, short_header
+from loadline.formats.tables.lines import split_cells
 from loadline.formats.tables.sheet import DecimalMarkError, Sheet
 from loadline.formats.tables.units import Unit, parse_unit
 from loadline.formats.text import locate, read_text
@@ -42,40 +44,47 @@ def read_text_trace(path: PathLike, options: ScopeOptions) -> list[Channel]:
 
 def _headings(sheet: Sheet) -> dict[int, Heading]:
     """Return the headings of the columns that hold numbers."""
-    layout = sheet.layout
-    first = sheet.first_row()
-    unnamed = _is_setting(layout.headings[layout.numeric[0]]) if layout.numeric else False
+    layout, first = sheet.layout, sheet.first_row()
+    if not layout.header:
+        _refuse_short_header(sheet)
+    unnamed = _header_is_setting(layout)
     headings = {}
     for n, heading in enumerate(layout.headings if first else ()):
         if n in layout.numeric or (heading.label and not unnamed and is_number(first[n])):
-            heading = with_bare_unit(Heading(unit=_below(sheet, n)) if unnamed else heading)
-            number = (
-                parse_number(first[n]) if not heading.unit and first[n][-1:].isalpha() else None
-            )
-            own = number.unit.base if number and number.unit else ""  # "1.5mV"
-            headings[n] = heading._replace(unit=own) if own else heading
+            if unnamed:
+                heading = Heading(unit="" if heading.unit in heading.label else heading.unit)
+            headings[n] = _with_unit_of(first[n], with_bare_unit(heading))
     return headings
 
 
-def _is_setting(heading: Heading) -> bool:
-    """Return whether the line taken for the header is the last setting above a table without one."""
-    key = setting_key(heading.label)
-    return key not in (None, "source") and not (key == "other" and is_time(heading))
+def _with_unit_of(cell: str, heading: Heading) -> Heading:
+    """Return a heading with the SI unit of a cell such as ``1.5mV``, if it has none itself."""
+    number = parse_number(cell) if cell[-1:].isalpha() and not heading.unit else None
+    return heading._replace(unit=number.unit.base) if number and number.unit else heading
 
 
-def _below(sheet: Sheet, column: int) -> str:
-    return "".join(row[column] for row in sheet.layout.header[1:] if column < len(row))
+def _header_is_setting(layout: Layout) -> bool:
+    """Return whether the line taken for the header is only the last of the settings."""
+    column = layout.numeric[0] if layout.numeric else 0
+    labels = [heading.label for heading in layout.headings[max(column - 1, 0) : column + 1]]
+    return any(setting_key(label) not in (None, "source") for label in labels if label)
+
+
+def _refuse_short_header(sheet: Sheet) -> None:
+    """Refuse a table whose header was passed over because it names too few columns."""
+    for line in sheet.layout.above[-1:]:
+        first, *others = map(parse_heading, split_cells(line, sheet.layout.separator) or [""])
+        if is_time(first) and others and not any(is_number(other.label[:1]) for other in others):
+            raise short_header(sheet.where(0), len(others) + 1, len(sheet.layout.headings))
 
 
 def _setting_lines(sheet: Sheet) -> list[str]:
     layout = sheet.layout
     lines = [*layout.above, *sheet.beside()]
-    if layout.header and _is_setting(layout.headings[layout.numeric[0]]):
+    if layout.header and _header_is_setting(layout):
         return [*lines, "\t".join(layout.header[0])]
     # Beside the header, a setting may run along a row, or have its value below its name.
-    aside = [
-        [cell for n, cell in enumerate(row) if n not in layout.numeric] for row in layout.header
-    ]
+    aside = [[c for n, c in enumerate(row) if n not in layout.numeric] for row in layout.header]
     stacked = zip(*aside, strict=False) if len(aside) > 1 else ()
     return lines + ["\t".join(cells) for cells in (*stacked, *aside) if any(cells)]
 

@@ -67,7 +67,7 @@ def fit_time(time: Real, stated: float | None, where: Callable[[int], str]) -> T
         near = (guess for guess in _round(slope) if abs(guess - slope) * len(time) <= 3 * allowed)
         interval = next((guess for guess in near if spread(guess) <= allowed), slope)
     if scatter > _JITTER * slope:
-        _check_even(time, scatter, slope, stated is not None, where)
+        _check_even(time, scatter, slope, stated, where)
     start = float(time[0] + elapsed.mean() + interval * index[0])
     exact = abs(start - time[0]) < 0.05 * interval
     return TimeBase(float(time[0]) if exact else start, interval, segments)
@@ -85,7 +85,7 @@ def _round(interval: float) -> list[float]:
 
 
 def _check_even(
-    time: Real, scatter: float, slope: float, confirmed: bool, where: Callable[[int], str]
+    time: Real, scatter: float, slope: float, stated: float | None, where: Callable[[int], str]
 ) -> None:
     """Refuse a time column with a `scatter` about its line that rounding does not explain."""
     steps = np.diff(time)
@@ -93,11 +93,12 @@ def _check_even(
     odd = np.abs(steps - usual)
     rounding = _resolution(time) + 2 * _SINGLE_PRECISION * float(np.abs(time).max())
     # Where the last digit is one step, a lost row looks like rounding, but for being rare.
-    rare = np.count_nonzero(odd > usual / 2) < _RARE * len(steps)
-    gap = rare and rounding < 1.5 * usual and odd.max() > usual / 2
-    if gap and confirmed and abs(slope - usual) > 0 and rounding > usual / 2:
-        gap = False
-    if gap or steps.min() < 0 or scatter > 1.5 * rounding + _JITTER * slope:
+    whole = np.all(np.minimum(odd, np.abs(odd - usual)) < usual / 1000)
+    rare = whole and 0 < np.count_nonzero(odd > usual / 2) < _RARE * len(steps)
+    drifts = stated is not None and not math.isclose(stated, usual, rel_tol=1e-6)
+    gap = rare and math.isclose(rounding, usual, rel_tol=0.1) and not drifts
+    slack = rounding + _JITTER * slope
+    if gap or steps.min() < 0 or odd.max() > slack or scatter > slack + rounding / 2:
         row = int(steps.argmin() if steps.min() < 0 else odd.argmax())
         raise InputError(
             f"{where(row + 1)}: the time steps by {steps[row]:.4g}, but usually by "

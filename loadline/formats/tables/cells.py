@@ -13,6 +13,7 @@ _NUMBER = re.compile(
     r"([-+]?)(\d(?:[\d.,]*\d)?\.?|[.,]\d+|\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?)"
     r"(?:[eEdD]([-+]?\d+))? ?([^\d\s.,]*)"
 )
+_PLAIN = re.compile(r"[-+]?\d{1,20}(?:[.,]\d{1,30})?(?:[eE][-+]?\d{1,3})?")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _DASHES = str.maketrans("−–", "--")
 _MISSING = dict.fromkeys(("", "nan", "-nan", "n/a", "na", "#n/a", "null", "-", "--"), math.nan)
@@ -61,7 +62,7 @@ def parse_number(cell: str) -> Number | None:
 
 def is_number(cell: str) -> bool:
     """Return whether a cell holds a number, or a mark such as NaN in place of one."""
-    return bool(cell.strip("-")) and parse_number(cell) is not None
+    return bool(_PLAIN.fullmatch(cell) or (cell.strip("-") and parse_number(cell)))
 
 
 def _cell_unit(suffix: str) -> Unit | None:

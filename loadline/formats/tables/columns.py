@@ -4,6 +4,7 @@ import difflib
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain, count
 from typing import Any, Literal
 
 import numpy as np
@@ -94,7 +95,7 @@ def read_table(
 
 
 def read_columns(path: PathLike) -> Table:
-    """Read every column of a table, under the name in its heading, less the unit.
+    """Read every column of a table, under the name in its heading, less a unit that is known.
 
     Numbers are in SI units, with NaN for an empty cell. A column with anything else in it is
     text. Columns without a name are ``column 4`` and so on; a repeated name gets ``(2)``.
@@ -103,21 +104,21 @@ def read_columns(path: PathLike) -> Table:
     arrays: dict[str, NDArray[Any]] = {}
     units = {}
     for n, heading in enumerate(sheet.layout.headings):
-        unit = parse_unit(heading.unit)
-        name = stem = (heading.name if unit else heading.label) or f"column {n + 1}"
-        copies = 1
-        while name in arrays:
-            copies += 1
-            name = f"{stem}({copies})"
         cells = sheet.texts(n)
         if not any(cells):
             continue
-        if None in map(parse_number, cells):
-            arrays[name] = np.array(cells)
+        unit = parse_unit(heading.unit)
+        label = (
+            heading.label if heading.unit in heading.label else f"{heading.label} {heading.unit}"
+        )
+        stem = (heading.name if unit else label) or f"column {n + 1}"
+        numbered = (f"{stem}({copy})" for copy in count(2))
+        name = next(name for name in chain([stem], numbered) if name not in arrays)
+        numbers = [parse_number(cell) for cell in cells]
+        if None in numbers:
+            arrays[name] = _texts(sheet, n, Column(name, blank=True))
         else:
-            unit = (
-                _unit(sheet, n, Column(name)) if unit or not heading.label.endswith(")") else Unit()
-            )
+            unit = unit or next((Unit(x.unit.base) for x in numbers if x and x.unit), Unit())
             arrays[name], units[name] = sheet.numbers({n: unit})[0], unit.base
     return Table(sheet, arrays, units)
 
@@ -205,18 +206,21 @@ def _check_rows(sheet: Sheet) -> None:
 def _unit(sheet: Sheet, position: int, column: Column) -> Unit:
     """Return the unit of a column: its own, else the one stated above the table, else SI."""
     heading = sheet.layout.headings[position]
-    if not heading.unit:
-        return _stated_unit(sheet, position, column)
     unit = parse_unit(heading.unit)
-    if unit is None and name_key(heading.label) in map(name_key, (column.name, *column.aliases)):
-        if heading.unit in heading.label:  # brackets that belong to the name: Re(Zload)
-            return _stated_unit(sheet, position, column)
+    # Brackets may belong to the name, as in Zload (real).
+    in_name = heading.unit in heading.label and name_key(heading.label) in _keys(column)
+    if not heading.unit or (unit is None and in_name):
+        return _stated_unit(sheet, position, column)
     if unit is None or column.unit not in ("", unit.base):
         raise InputError(
             f"{sheet.place}: column '{heading.name}' is in '{heading.unit}'. Give it in "
             f"{column.unit or 'an SI unit'}, and say so in the header."
         )
     return unit
+
+
+def _keys(column: Column) -> list[str]:
+    return [name_key(name) for name in (column.name, *column.aliases)]
 
 
 def _stated_unit(sheet: Sheet, position: int, column: Column) -> Unit:
@@ -257,6 +261,6 @@ def _finite(sheet: Sheet, values: Real, column: Column) -> Real:
     if bad.any():
         row = int(bad.argmax())
         fault = "has no value" if np.isnan(values[row]) else "is infinite or an overflow"
-        others = f", as in {count} more rows" if (count := int(bad.sum()) - 1) else ""
+        others = f", as in {more} more rows" if (more := int(bad.sum()) - 1) else ""
         raise InputError(f"{sheet.where(row)}: '{column.name}' {fault}{others}. Fill in a number.")
     return values

@@ -11,8 +11,10 @@ _TRANSLATIONS = {
     "file": "filename datei dateiname fichier archivo fichero arquivo ficheiro bestand plik "
     "файл 文件 文件名 ファイル ファイル名 파일",
     "time": "times zeit temps tiempo tempo tijd tid czas čas aika время 时间 時間 시간",
-    "channel": "ch chan chn kanal kanaal kanał canal canale voie канал 通道 チャンネル チャネル 채널",
-    "frequency": "freq frequenz fréquence frecuencia frequenza frequência частота 频率 周波数 주파수",
+    "channel": "ch chan chn kanal kanaal kanał canal canale voie "
+    "канал 通道 チャンネル チャネル 채널",
+    "frequency": "freq frequenz fréquence frecuencia frequenza frequência "
+    "частота 频率 周波数 주파수",
     "temperature": "temp temperatur température temperatura температура 温度 온도",
     "voltage": "spannung tension tensione tensão voltaje напряжение 电压 電圧 전압",
     "current": "strom courant corriente corrente ток 电流 電流 전류",

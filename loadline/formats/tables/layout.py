@@ -2,9 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import chain, islice, zip_longest
+from itertools import islice
 from typing import NamedTuple
 
 from loadline.base.errors import InputError
@@ -47,67 +47,22 @@ class Layout:
     Attributes:
         separator: Between cells.
         start: The offset in the text at which the rows begin.
+        end: The offset at which they end.
         headings: One for each column; empty for a column without one.
         numeric: The columns that mostly hold numbers.
         above: The lines above the header.
         header: The cells of the row of names and of the row of units, where there are such rows.
-        sample: The cells of a few rows.
+        sample: The cells of a few rows, the last row first.
     """
 
     separator: str
     start: int
+    end: int
     headings: list[Heading]
     numeric: list[int]
     above: list[str]
     header: list[list[str]]
     sample: list[list[str]]
-
-
-def find_layout(
-    text: str, path: PathLike, known: Callable[[Heading], bool] | None, decimal: str | None
-) -> Layout:
-    """Find the table in `text`: by the headings that are `known`, or else by its numbers."""
-    lines = sample_lines(text, path)
-    if not lines:
-        raise InputError(f"{path} is empty. Save or export it again.")
-    separator = find_separator([re.sub(r"(?<=\d),(?=\d)", ".", line) for line in lines]
-                               if decimal == "," and '"' not in lines[0] else lines)  # fmt: skip
-    sample = [split_cells(line, separator) for line in lines]
-    numeric = _numeric_columns(sample)
-
-    def head() -> Iterator[_Line]:
-        for offset, line in islice(iter_lines(text, path), _MOST_LINES_ABOVE):
-            if not _RULE.fullmatch(line):
-                yield _Line(offset, line, split_cells(uncomment(line), separator))
-
-    found = _by_names(head(), known, separator) if known else None
-    found = found or _by_numbers(head(), numeric, separator)
-    if found is None:
-        raise InputError(f"{path} holds no table of numbers. Check that it is the right file.")
-    above, names, units, start = found
-    if text.count("\n", start, start + 20_000) <= len(lines):  # the sample may reach above the rows
-        rows = [line for line in lines if line in text[start:].split("\n")]
-        sample = [split_cells(line, separator) for line in rows]
-        numeric = _numeric_columns(sample)
-    width = max(_filled(names) if names else max(map(_filled, sample), default=0), *numeric[-1:], 0)
-    if numeric and names and numeric[-1] >= len(names):
-        raise InputError(
-            f"{path}, line {line_at(text, start)}: the rows have {numeric[-1] + 1} cells, but the "
-            f"header has {len(names)}. Name every column. If the numbers have decimal commas, "
-            "separate the cells with semicolons."
-        )
-    width = max(width, numeric[-1] + 1) if numeric else width
-    check_limit(width, MAX_COLUMNS, f"columns in {path}")
-    cells = islice(chain(zip_longest(names, units, fillvalue=""), [("", "")] * width), width)
-    return Layout(
-        separator,
-        start,
-        [parse_heading(name, "" if is_number(unit) else unit) for name, unit in cells],
-        numeric,
-        [line.text for line in above],
-        [row for row in (names, units) if row],
-        sample,
-    )
 
 
 class _Top(NamedTuple):
@@ -117,76 +72,145 @@ class _Top(NamedTuple):
     start: int
 
 
+def find_layout(
+    text: str, path: PathLike, known: Callable[[Heading], bool] | None, decimal: str | None
+) -> Layout:
+    """Find the table in `text`: by the headings that are `known`, or else by its numbers."""
+    lines = sample_lines(text, path)
+    if not lines:
+        raise InputError(f"{path} is empty. Save or export it again.")
+    separator = find_separator(list(lines.values()), decimal)
+    rows = {offset: split_cells(line, separator) for offset, line in lines.items()}
+    numeric = _numeric_columns(list(rows.values()))
+
+    def head() -> Iterator[_Line]:
+        for offset, line in islice(iter_lines(text, path), _MOST_LINES_ABOVE):
+            if not _RULE.fullmatch(line):
+                yield _Line(offset, line, split_cells(uncomment(line), separator))
+
+    top = _by_names(head(), known, separator) if known else None
+    labelled = numeric[:1] == [1] and not next(iter(rows.values()))[0]
+    top = top or _by_numbers(head(), numeric, separator, labelled)
+    if top is None:
+        raise InputError(f"{path} holds no table of numbers. Check that it is the right file.")
+    end = len(text) if known else _footer(rows, numeric, len(text))
+    sample = [cells for offset, cells in rows.items() if top.start <= offset < end]
+    if len(sample) < len(rows):
+        numeric = _numeric_columns(sample)
+    needed = numeric[-1] + 1 if numeric else 0
+    if 0 < len(top.names) < needed:
+        raise short_header(f"{path}, line {line_at(text, top.start)}", len(top.names), needed)
+    width = max(needed, *map(_filled, [top.names] if top.names else [[], *sample]))
+    check_limit(width, MAX_COLUMNS, f"columns in {path}")
+    cells = zip(_at(top.names, range(width)), _at(top.units, range(width)), strict=True)
+    return Layout(
+        separator,
+        top.start,
+        end,
+        [parse_heading(name, "" if is_number(unit) else unit) for name, unit in cells],
+        numeric,
+        [line.text for line in top.above],
+        [row for row in (top.names, top.units) if row],
+        sample,
+    )
+
+
+def short_header(place: str, names: int, cells: int) -> InputError:
+    """Return the error for rows that are longer than their header."""
+    return InputError(
+        f"{place}: the rows have {cells} cells, but the header has {names}. Name every column. If "
+        "the numbers have decimal commas, separate the cells with semicolons."
+    )
+
+
 def _by_names(
     lines: Iterator[_Line], known: Callable[[Heading], bool], separator: str
 ) -> _Top | None:
     """Take as the header the line with the most known headings, if one has several."""
     head = list(islice(lines, _LINES_SEARCHED_FOR_NAMES))
 
-    def merit(n: int) -> tuple[int, bool]:
-        names = _names(head[n], separator)
-        if any(is_number(name) for name in names):
-            return 0, False
-        count = sum(known(parse_heading(name)) for name in names if name)
+    def merit(line: _Line) -> tuple[bool, int]:
+        names = _names(line, separator)
+        count = 0 if any(map(is_number, names)) else sum(map(known, map(parse_heading, names)))
         # A comment that explains the columns may name more of them than the header does.
-        prose = is_comment(head[n].text) and count < _filled(names) - 1
-        return (0 if prose else count), not is_comment(head[n].text)
+        prose = is_comment(line.text) and count < _filled(names) - 1
+        return (False, 0) if count < 2 or prose else (not is_comment(line.text), count)
 
-    merits = [merit(n) for n in range(len(head))]
-    several = [n for n, (count, _) in enumerate(merits) if count > 1]
-    if not several:
+    merits = list(map(merit, head))
+    if not any(count for _, count in merits):
         return None
-    best = max(several, key=lambda n: merits[n][::-1])
+    best = merits.index(max(merits))
     names = _names(head[best], separator)
-    last, units = best, []
-    for below in head[best + 1 : best + 2]:
-        if not any(map(is_number, below.cells)) and _are_units(below.cells, names):
-            last, units = best + 1, below.cells
-    following = head[last + 1 : last + 2]
-    ruled = following and not is_comment(following[0].text)
-    start = following[0].offset if ruled else head[last].end
-    return _Top(head[:best], names, _aligned(units, names, separator), start)
+    above, last, units = head[:best], best, []
+    if any(_is_row_of_units(line.cells) for line in head[best + 1 : best + 2]):
+        last, units = best + 1, head[best + 1].cells
+    elif above and len(above[-1].cells) == len(names) and _are_units(above[-1].cells):
+        units = above.pop().cells
+    # Start at the next row if there is one, since a rule may be drawn above it.
+    below = [line.offset for line in head[last + 1 : last + 2]]
+    return _Top(above, names, _aligned(units, names, separator), (*below, head[last].end)[0])
 
 
-def _by_numbers(lines: Iterator[_Line], numeric: list[int], separator: str) -> _Top | None:
-    """Find the first row that is full of numbers, and read upwards from there."""
+def _by_numbers(
+    lines: Iterator[_Line], numeric: list[int], separator: str, labelled: bool
+) -> _Top | None:
+    """Find the first row that is full of numbers, and read upwards from there.
+
+    In a `labelled` table, the first column names the settings and is empty in the rows.
+    """
+
+    def may_be_row(line: _Line) -> bool:
+        return not (is_comment(line.text) or (labelled and line.cells[0]))
+
     above: list[_Line] = []
-    for line in lines if numeric else ():
-        if not is_comment(line.text) and all(map(is_number, _at(line.cells, numeric))):
-            start = line.offset
+    for first in lines if numeric else ():
+        if may_be_row(first) and all(map(is_number, _at(first.cells, numeric))):
             break
-        above.append(line)
+        above.append(first)
     else:
         return None
-    rows = len(above)
-    while rows and _is_partial_row(above[rows - 1], numeric):
-        rows -= 1
-    # Lone numbers above a table without a header are more likely a count or a date than a row.
-    if any(len(line.cells) > 1 for line in above[rows:]) or rows:
-        start = above[rows].offset if rows < len(above) else start
-    del above[rows:]
-    units: list[str] = []
-    if above and _are_units(_at(above[-1].cells, numeric), []):
-        units = above.pop().cells
+    partial = 0
+    for line in reversed(above):
+        if not (may_be_row(line) and _is_partial_row(line, numeric)):
+            break
+        partial += 1
+    # Lone numbers at the very top are more likely a count or a date than a row.
+    if partial < len(above) or any(len(line.cells) > 1 for line in above):
+        first = [*above, first][len(above) - partial]
+    del above[len(above) - partial :]
+    units = above.pop().cells if above and _are_units(_at(above[-1].cells, numeric)) else []
     for n in reversed(range(max(len(above) - 3, 0), len(above))):
         names = _names(above[n], separator)
         if _are_names(names, numeric, separator):
-            return _Top(above[:n] + above[n + 1 :], names, _aligned(units, names, separator), start)
-    return _Top(above, [], units, start)
+            del above[n]
+            return _Top(above, names, _aligned(units, names, separator), first.offset)
+    return _Top(above, [], units, first.offset)
+
+
+def _footer(rows: dict[int, list[str]], numeric: list[int], end: int) -> int:
+    """Return the offset of the lines of words, such as "End of data", below the last row."""
+    for offset, cells in rows.items():
+        if numeric[0] or is_number(cells[0]) or any(map(is_number, _at(cells, numeric))):
+            break
+        end = offset
+    return end
 
 
 def _numeric_columns(rows: list[list[str]]) -> list[int]:
-    """Return the columns that hold a number in most of the rows that hold any."""
-    found = [[n for n, cell in enumerate(row) if is_number(cell)] for row in rows]
-    # In a short file the last rows are the table, and the others may be settings above it.
-    worded = [any(cell and not is_number(cell) for cell in _at(row, found[0])) for row in rows]
-    if any(worded[1:]) and len(found[0]) > 1:
-        found = found[: worded.index(True)]
-    counts = Counter(chain.from_iterable(found))
-    return sorted(n for n, count in counts.items() if 2 * count > sum(map(bool, found)))
+    """Return the columns that hold a number in most of `rows`, which run from the last upwards."""
+    found = ([n for n, cell in enumerate(row) if is_number(cell)] for row in rows)
+    numbered = [(row, columns) for row, columns in zip(rows, found, strict=True) if columns]
+    # In a short file, the rows may run on into the settings: words where the last has numbers.
+    for count, (row, columns) in enumerate(numbered):
+        last = numbered[0][1]
+        if count and len(last) > 1 and last[0] not in columns and any(row[last[0] :][:1]):
+            del numbered[count:]
+            break
+    counts = Counter(n for _, columns in numbered for n in columns)
+    return sorted(n for n, count in counts.items() if 2 * count > len(numbered))
 
 
-def _at(cells: list[str], columns: list[int]) -> list[str]:
+def _at(cells: list[str], columns: Iterable[int]) -> list[str]:
     return [cells[n] if n < len(cells) else "" for n in columns]
 
 
@@ -198,31 +222,42 @@ def _filled(cells: list[str]) -> int:
 def _is_partial_row(line: _Line, numeric: list[int]) -> bool:
     """Return whether a line is a row of data in which values are missing or spoilt."""
     first, *others = _at(line.cells, numeric)
-    if is_comment(line.text):
-        return False
     spoilt = _SPOILT_NUMBER.match(first) and others and all(map(is_number, others))
     return is_number(first) or bool(spoilt)
 
 
-def _are_units(cells: list[str], names: list[str]) -> bool:
+def _count_units(cells: list[str]) -> tuple[int, list[str]]:
     filled = [cell for cell in cells if cell.strip("-—")]
-    units = sum(bool(parse_unit(cell)) or cell[0] + cell[-1] in ("()", "[]") for cell in filled)
-    if names:
-        return units > 0 and 2 * units >= len(filled) and cells != names
-    # With nothing else to go by, "Time,A" and "t,V" are names, and "Sequence,Volt" are units.
-    index = words(filled[0]) in (("sequence",), ("unit",)) if filled else False
-    return units > 0 and (
-        units + index == len(filled) or (units > 1 and bool(parse_unit(filled[0])))
-    )
+    count = sum(bool(parse_unit(cell)) or cell[0] + cell[-1] in ("()", "[]") for cell in filled)
+    return count, filled
+
+
+def _is_row_of_units(cells: list[str]) -> bool:
+    """Return whether the row below a known header holds its units."""
+    count, filled = _count_units(cells)
+    return count > 0 and 2 * count >= len(filled) and not any(map(is_number, filled))
+
+
+def _are_units(cells: list[str]) -> bool:
+    """Return whether cells are units: ``s,V`` and ``Sequence,Volt`` are, ``Time,A`` is not."""
+    count, filled = _count_units(cells)
+    if not count:
+        return False
+    spare = words(filled[0]) in (("sequence",), ("unit",))
+    unit = parse_unit(filled[0])
+    return count + spare == len(filled) or (unit is not None and unit.base == "s" and count > 1)
 
 
 def _are_names(cells: list[str], numeric: list[int], separator: str) -> bool:
-    names = _at(cells, numeric)
-    if separator == SPACES and len(cells) != numeric[-1] + 1:
+    if len(cells) <= numeric[-1] or (separator == SPACES and len(cells) > numeric[-1] + 1):
         return False
-    if any(is_number(name) and not (name.isdigit() and len(name) < 3) for name in names):
-        return False
-    return 2 * sum(map(bool, names)) > len(names) or (not names[0] and bool(names[-1]))
+    names = [name for name in _at(cells, numeric) if name]
+    # Some scopes name a channel by its bare number.
+    named = (
+        len(name) < 3 if name.isdigit() else not is_number(name) and any(map(str.isalpha, name))
+        for name in names
+    )
+    return all(named) and (2 * len(names) > len(numeric) or bool(cells[numeric[-1]]))
 
 
 def _names(line: _Line, separator: str) -> list[str]:
@@ -235,17 +270,19 @@ def _names(line: _Line, separator: str) -> list[str]:
             return split_cells(text, other)
     names: list[str] = []
     for word in re.findall(r'"[^"]*"|\S+', text):
-        if names and (word[0] in "([/" or word == "in" or _awaits_more(names[-1])):
-            names[-1] += f" {word}"
-        elif names and parse_unit(word) and len(word) > 1 and not parse_unit(names[-1]):
+        if names and _continues(names[-1], word):
             names[-1] += f" {word}"
         else:
             names.append(word.strip('"'))
     return names
 
 
-def _awaits_more(name: str) -> bool:
-    return words(name) == ("channel",) or name.split()[-1:] in (["in"], ["/"])
+def _continues(name: str, word: str) -> bool:
+    """Return whether a word belongs to the heading before it: Channel 1, Id (mA), Id in mA."""
+    if word[0] in "([/" or word == "in" or name.split()[-1:] in (["in"], ["/"]):
+        return True
+    unit = len(word) > 1 and parse_unit(word) and not parse_unit(name)
+    return bool(unit) or words(name) == ("channel",)
 
 
 def _aligned(units: list[str], names: list[str], separator: str) -> list[str]:

@@ -16,10 +16,11 @@ COMMENT_MARKS = ("#", "%", "!", "//", "```")
 INNER_BREAK = "\u2028"
 
 _LONGEST_LINE = 100_000  # characters
-_SAMPLED_LINES = 7
+_LAST_LINES = 5
 _COMMENT = re.compile(r"\s*(?!#N/A|#[A-Z/0]+[!?])(?:[#%!]+|//|```)")  # not Excel's #VALUE!
 _EMPTY = re.compile(r'[\s,;"]*')
-_BROKEN_CELL = re.compile(r'"(?<![^,;\t\n]")(?:[^"\n]|"")*+\n(?:[^"]|""){0,1000}+"(?![^,;\t\n])')
+_OPEN_QUOTE = re.compile(r'^(?:[^"\n]*+"[^"\n]*+")*+[^"\n]*+"', re.MULTILINE)
+_QUOTED_CELL = re.compile(r'"(?<![^,;\t\n]")(?:[^"]|""){0,2000}+"(?![^,;\t\n])')
 _PART_OF_ROW = re.compile(r"\n.*[,;\t][-+]?\d")
 _TOKEN = re.compile(r'"((?:[^"]|"")*+)"|(\S+)')
 _UNSPLIT = re.compile(r"[,;\t]|\d\s+[-+]?\d")
@@ -32,7 +33,7 @@ def join_broken_cells(text: str) -> str:
         # A stray quote must not swallow the rows below it.
         return cell[0] if _PART_OF_ROW.search(cell[0]) else cell[0].replace("\n", INNER_BREAK)
 
-    return _BROKEN_CELL.sub(join, text) if '"' in text else text
+    return _QUOTED_CELL.sub(join, text) if '"' in text and _OPEN_QUOTE.search(text) else text
 
 
 def iter_lines(text: str, path: PathLike) -> Iterator[tuple[int, str]]:
@@ -83,25 +84,24 @@ def split_cells(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def sample_lines(text: str, path: PathLike) -> list[str]:
-    """Return lines that are most likely data: the last few, then some more of a long file."""
-    lines = _lines_before(text, len(text))
-    if len(text) > 50_000:  # in case the last rows lack values
-        lines += _lines_before(text, text.rfind("\n", 0, len(text) * 3 // 4) + 1)
-        lines += _lines_before(text, text.rfind("\n", 0, len(text) // 2) + 1)
-    for line in lines[:1]:
+def sample_lines(text: str, path: PathLike) -> dict[int, str]:
+    """Return lines that are most likely data, by their offsets, from the last one upwards."""
+    lines = _lines_before(text, len(text), _LAST_LINES)
+    for quarters in (3, 2):  # in case the last rows lack values
+        end = text.rfind("\n", 0, len(text) * quarters // 4)
+        lines |= _lines_before(text, end, _LAST_LINES - 2) if end < min(lines, default=0) else {}
+    for line in lines.values():
         check_limit(max(map(line.count, ",;\t")), MAX_COLUMNS, f"columns in {path}")
     return lines
 
 
-def find_separator(lines: list[str]) -> str:
+def find_separator(lines: list[str], decimal: str | None) -> str:
     """Return the separator that makes most numbers of `lines`, of which the first count most."""
+    lines = lines[:_LAST_LINES]
+    if decimal == "," and '"' not in lines[0]:
+        lines = [re.sub(r"(?<=\d),(?=\d)", ".", line) for line in lines]
     sample = "\n".join(lines)
-    candidates = [separator for separator in "\t;," if separator in sample]
-    if " " in sample or not candidates:
-        candidates.append(SPACES)
-    if len(candidates) == 1:
-        return candidates[0]
+    candidates = [separator for separator in f"\t;,{SPACES}" if separator in sample] or [","]
 
     def merit(separator: str) -> float:
         return sum(
@@ -110,17 +110,20 @@ def find_separator(lines: list[str]) -> str:
             for cell in split_cells(line, separator)
         )
 
-    return max(candidates, key=merit)
+    best = max(candidates, key=merit) if len(candidates) > 1 else candidates[0]
+    if best == "\t" and "\t\t" in sample:  # empty cells, or columns lined up by eye
+        uneven = len({line.count("\t") for line in lines}) > 1
+        return SPACES if uneven and len({len(line.split()) for line in lines}) == 1 else best
+    return best
 
 
-def _lines_before(text: str, end: int) -> list[str]:
-    """Return the last few lines of data before an offset, the last one first."""
-    lines: list[str] = []
-    while end > 0 and len(lines) < _SAMPLED_LINES:
+def _lines_before(text: str, end: int, count: int) -> dict[int, str]:
+    lines: dict[int, str] = {}
+    while end > 0 and len(lines) < count:
         start = text.rfind("\n", 0, end) + 1
         line = text[start : min(end, start + _LONGEST_LINE)]
         if not (is_empty(line) or is_comment(line)):
-            lines.append(line)
+            lines[start] = line
         end = start - 1
     return lines
 

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -84,7 +84,9 @@ class Sheet:
 
     def first_row(self) -> list[str]:
         """Return the cells of the first row, or none if the table has no rows."""
-        return next((cells for _, cells in self._rows()), [])
+        start, end = self.layout.start, self._text.find("\n", self.layout.start)
+        first = self._block_rows(line_at(self._text, start), self._text[start : max(end, start)])
+        return next((cells for _, cells in chain(first, self._rows())), [])
 
     def beside(self) -> list[str]:
         """Return what stands in the first rows beside the columns of numbers, joined by tabs."""
@@ -121,8 +123,8 @@ class Sheet:
         """Yield runs of whole lines, each with the number of its first line."""
         start = self.layout.start
         line = line_at(self._text, start)
-        while start < len(self._text):
-            end = self._text.find("\n", start + _BLOCK) + 1 or len(self._text)
+        while start < self.layout.end:
+            end = self._text.find("\n", start + _BLOCK, self.layout.end) + 1 or self.layout.end
             block = self._text[start:end]
             yield line, block
             line, start = line + line_at(block, len(block)) - 1, end

@@ -45,7 +45,7 @@ class Unit(NamedTuple):
 
 
 def _spell_units() -> dict[str, Unit]:
-    units = {}
+    units: dict[str, Unit] = {}
     for base, words in _SCALED.items():
         for word in words.split():
             for exponent, prefixes in _PREFIXES.items():

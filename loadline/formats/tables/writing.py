@@ -13,7 +13,7 @@ from loadline.formats.atomic import atomic_path
 # Text that a spreadsheet would run as a formula gets an apostrophe in front, which the reader
 # takes off again. A signed number is no formula.
 FORMULA = re.compile(r"'*(?:[=@]|[-+](?![\d.]+(?:[eE][-+]?\d+)?$))")
-_NEEDS_QUOTES = re.compile(r'[,;|"\t\n\r]|^#')
+_NEEDS_QUOTES = re.compile(r'[,;|"\t\n\r]|^[#%!/`]')
 _ROWS_AT_ONCE = 20_000
 
 

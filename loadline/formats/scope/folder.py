@@ -1,0 +1,128 @@
+"""Finding the acquisitions in a folder of scope files."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from loadline.base.errors import InputError, some
+from loadline.base.limits import MAX_RECORDS, check_limit
+from loadline.base.typing import Progress
+from loadline.formats.scope.channels import channel_number, split_channel
+from loadline.formats.scope.options import ScopeOptions
+from loadline.formats.scope.reading import read_channels, read_scope
+
+# What lies beside the traces on a USB stick, or comes from loadline.
+_OTHER_FILES = re.compile(
+    r"(?i).*\.(png|bmp|jpe?g|tiff?|gif|pdf|html?|md|docx?|toml|ini|db|set|stp|lss|scp|s\d+p|ts)"
+    r"|manifest\.csv"
+)
+
+
+class Acquisition(NamedTuple):
+    """The files of one acquisition, and the names of the channels in them."""
+
+    files: tuple[Path, ...]
+    channels: tuple[str, ...]
+    segments: int
+
+
+@dataclass
+class Survey:
+    """What a folder holds.
+
+    Attributes:
+        acquisitions: Those with the channels that most have, in the order of their names.
+        left_out: The reason for each file that may be a trace but is not among them.
+        others: Pictures, networks and other files that are no traces.
+    """
+
+    acquisitions: list[Acquisition] = field(default_factory=list)
+    left_out: dict[Path, str] = field(default_factory=dict)
+    others: list[Path] = field(default_factory=list)
+
+
+def survey_folder(folder: Path, options: ScopeOptions, progress: Progress | None = None) -> Survey:
+    """Read every file in and below `folder`, and group one-channel files by acquisition."""
+    survey, paths = Survey(), _files(folder)
+    groups: dict[tuple[Path, str], list[Acquisition]] = {}
+    for done, path in enumerate(paths, 1):
+        if _OTHER_FILES.fullmatch(path.name):
+            survey.others.append(path)
+            continue
+        try:
+            trace = read_scope(path, options)
+        except InputError as error:
+            survey.left_out[path] = str(error)
+        else:
+            part = Acquisition((path,), tuple(trace["channel"].values.tolist()), trace.segments)
+            groups.setdefault((path.parent, _family(part)), []).append(part)
+        if progress:
+            progress(done, len(paths))
+    for parts in groups.values():
+        _add(survey, parts, options)
+    _keep_the_usual(survey)
+    return survey
+
+
+def _files(folder: Path) -> list[Path]:
+    def natural(path: Path) -> list[str | int]:
+        parts = re.split(r"([0-9]+)", path.as_posix().casefold())
+        return [int(part) if n % 2 else part for n, part in enumerate(parts)]
+
+    paths = []
+    for path in folder.rglob("*"):
+        hidden = any(part.startswith((".", "~$")) for part in path.relative_to(folder).parts)
+        if not hidden and path.is_file():
+            paths.append(path)
+            check_limit(len(paths), MAX_RECORDS, f"files in {folder}")
+    return sorted(paths, key=natural)
+
+
+def _family(part: Acquisition) -> str:
+    """Return what the files of an acquisition share: a name, less channel and format."""
+    path = part.files[0]
+    name = re.sub(r"(?i)\.wfm$", "", path.stem)
+    if len(part.channels) > 1:
+        return name
+    if named := split_channel(path):
+        return named[1][: len(name)]
+    number = channel_number(part.channels[0])
+    return re.sub(rf"(?<=[_ -]){number}$", "?", name)  # scope_7_2.csv
+
+
+def _add(survey: Survey, parts: list[Acquisition], options: ScopeOptions) -> None:
+    """Add the files of one family as an acquisition, each channel from the first that has it."""
+    chosen: dict[tuple[int | str, ...], Acquisition] = {}
+    for part in parts:
+        first = chosen.setdefault(_identities(part), part)
+        if first is not part:
+            survey.left_out[part.files[0]] = f"{part.files[0]} repeats {first.files[0].name}."
+    files = tuple(part.files[0] for part in chosen.values())
+    try:
+        if len(files) > 1:
+            read_channels(files, options)
+    except InputError as error:
+        survey.left_out |= dict.fromkeys(files, str(error))
+    else:
+        channels = tuple(name for part in chosen.values() for name in part.channels)
+        survey.acquisitions.append(Acquisition(files, channels, parts[0].segments))
+
+
+def _identities(acquisition: Acquisition) -> tuple[int | str, ...]:
+    return tuple(channel_number(name) or name for name in acquisition.channels)
+
+
+def _keep_the_usual(survey: Survey) -> None:
+    """Leave out the acquisitions that lack one of the channels that most have."""
+    sets = [frozenset(_identities(acquisition)) for acquisition in survey.acquisitions]
+    counts = Counter(sets)
+    usual = max(counts, key=lambda names: (len(names) >= 4, counts[names]), default=frozenset())
+    for acquisition, names in zip(survey.acquisitions, sets, strict=True):
+        if not names >= usual:
+            reason = (
+                f"{some(acquisition.files)}: only {some(acquisition.channels)}, unlike the rest."
+            )
+            survey.left_out |= dict.fromkeys(acquisition.files, reason)
+    survey.acquisitions = [a for a in survey.acquisitions if a.files[0] not in survey.left_out]
