@@ -112,8 +112,9 @@ class CircuitFit:
         free = ~(((x <= self.lower) & (gradient > 0)) | ((x >= self.upper) & (gradient < 0)))
         hessian = at.by_element @ at.by_element.mT * (free[:, :, None] & free[:, None])
         # The ridge keeps still what the data do not see, such as τ where gm is zero.
-        ridge = 1e-3 * (at.residual**2).sum(axis=-1) + 1e-12
-        return hessian + ridge[:, None, None] * np.eye(x.shape[1]), gradient * free, free
+        ridge = 1e-5 * (at.residual**2).sum(axis=-1, keepdims=True) * np.isfinite(self.upper)
+        ridge += 1e-12 * hessian.diagonal(axis1=1, axis2=2) + 1e-20
+        return hessian + ridge[..., None] * np.eye(x.shape[1]), gradient * free, free
 
     def settle(self, x: Real, shell: Shell, steps: int = 30) -> tuple[Real, Real]:
         """Fit each bias by Levenberg-Marquardt from `x`. Return the unknowns and their misfit."""

@@ -1,6 +1,8 @@
 """The parasitics of a sweep: the cold-FET estimate, then the joint refinement."""
 
+import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,7 +29,7 @@ def extract_parasitics(
     """Return every parasitic of this kind of `substrate`, keeping the `known` ones as they are."""
     names = [name for name in (*_BASIC, *SUBSTRATES[substrate]) if name not in known]
     if not names:
-        return fit_jointly(sweep, [{}], known, move=False)
+        return fit_jointly(sweep, [{}], known)
     if (count := int(np.median(sweep.measured.sum(axis=1)))) < _FEWEST_FREQUENCIES:
         raise InputError(
             f"Parasitics cannot be told from the transistor at {count} frequency point(s). Measure "
@@ -43,8 +45,15 @@ def extract_parasitics(
         if not refine:
             raise InputError(f"{lack}, or allow the refinement.")
         warn(f"{lack}. Until then the parasitics rest on the fit over all biases alone.")
-    starts = _starts(sweep, cold, names)
-    return fit_jointly(sweep, starts, known, move=refine)
+    refined = fit_jointly(sweep, _starts(sweep, cold, names), known)
+    if refine or cold is None:
+        return refined
+    # The direct values stand; how far the other biases would move them is their uncertainty.
+    uncertainty = {
+        name: math.hypot(sigma, cold.values[name] - refined.values[name])
+        for name, sigma in refined.uncertainty.items()
+    }
+    return replace(fit_jointly(sweep, [{}], cold.values), uncertainty=uncertainty)
 
 
 def _starts(sweep: Sweep, cold: ColdEstimate | None, names: list[str]) -> list[dict[str, Unknown]]:
@@ -61,7 +70,8 @@ def _starts(sweep: Sweep, cold: ColdEstimate | None, names: list[str]) -> list[d
         if cold
         else float(np.clip(1 / (omega[-1] ** 2 * gate_capacitance), 1e-10, 1e-9)),
     }
-    values, most = (cold.values, cold.most) if cold else ({}, {"cpg": gate_capacitance})
+    typical = dict.fromkeys(("rg", "rd", "rs"), natural["ohm"] / 2)
+    values, most = (cold.values, cold.most) if cold else (typical, {"cpg": gate_capacitance})
     scale = {
         unit: max(size, *(values.get(name, 0) for name in _BASIC if PARASITICS[name] == unit))
         for unit, size in natural.items()

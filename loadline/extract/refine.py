@@ -4,7 +4,7 @@ Each bias's elements are eliminated from the normal equations (a Schur complemen
 costs no more than fitting the biases one by one.
 """
 
-import itertools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -19,13 +19,17 @@ from loadline.extract.shell import Shell
 from loadline.extract.sweep import Sweep
 
 # Biases and frequencies used to choose the circuit's form, and then for the final values.
-_SURVEY, _FINAL = (40, 30), (150, 80)
+_SURVEY, _FINAL = (40, 40), (150, 80)
 _MOST_STEPS = 60
 # A form with more elements must lower the misfit by this share to be preferred.
-_WORTHWHILE = 0.1
+_WORTHWHILE = 0.005
+_AS_GOOD = 0.02  # a misfit within this share of the best does not rule a form out
 # Errors that are smooth over frequency do not average out as noise does. A parasitic is as
 # uncertain as the change that would raise their part of the misfit by this share.
 _SYSTEMATIC_SHARE = 0.02
+# Elements that rest on a bound fit less noise than free ones, which tilts the misfit by about this
+# many noise variances for each bias. That counts as uncertainty too.
+_PER_BIAS = 0.25
 _EXACT = 1e-10  # a mean squared error below which only rounding is left
 
 
@@ -110,16 +114,18 @@ class _JointFit:
         parts = residual.reshape(len(misfit), 4, -1, 2)
         smooth = max(weight @ (parts[:, :, 1:] * parts[:, :, :-1]).sum(axis=(1, 2, 3)), 0)
         noise = weight @ (misfit + _EXACT * self.freedom) / self.freedom.sum()
-        return np.asarray(weight / (noise + _SYSTEMATIC_SHARE * smooth))
+        return np.asarray(
+            weight / (noise * (1 + _PER_BIAS * len(misfit)) + _SYSTEMATIC_SHARE * smooth)
+        )
 
-    def descend(self, p: Real, steps: int) -> tuple[Real, Real, Real, bool]:
+    def descend(self, p: Real) -> tuple[Real, Real, Real, bool]:
         """Return the best parasitics from `p`, the elements, the misfits, and whether it ended."""
         x, misfit = self.settle(p)
         damping = 1e-4
-        for _ in range(steps):
+        for _ in range(_MOST_STEPS):
             at = self.reduce(p, x)
             while True:
-                step = self.step(p, at, damping)
+                step = self._step(p, at, damping)
                 if -step @ (2 * at.gradient + at.hessian @ step) < 0.01:
                     return p, x, misfit, True
                 guess = self.fit.bounded(x + at.follow @ step)
@@ -135,35 +141,58 @@ class _JointFit:
             )
         return p, x, misfit, False
 
-    def step(self, p: Real, at: _Reduced, damping: float) -> Real:
+    def _step(self, p: Real, at: _Reduced, damping: float) -> Real:
         root = np.linalg.cholesky(at.hessian * (1 + (damping + 1e-10) * np.eye(len(p))))
         target = -np.linalg.solve(root, at.gradient)
         return lsq_linear(root.T, target, bounds=(-p, self.upper - p), method="bvls").x
 
 
+class _Trial(NamedTuple):
+    score: float
+    form: str
+    unknowns: Mapping[str, Unknown]
+    p: Real
+    values: dict[str, float]
+
+
 def fit_jointly(
-    sweep: Sweep, starts: Sequence[Mapping[str, Unknown]], fixed: Mapping[str, float], *, move: bool
+    sweep: Sweep, starts: Sequence[Mapping[str, Unknown]], fixed: Mapping[str, float]
 ) -> Refined:
     """Fit the parasitics to all biases, from the best of the `starts` and in the best form.
 
-    Without `move` they keep their estimates, and the uncertainties include how far the data pull.
+    Their uncertainty covers the values of any other form that fits about as well.
     """
     survey = sweep.thinned(*_SURVEY)
-    outcomes = []
-    for form, unknowns in itertools.product(FORMS, starts):
-        joint = _JointFit(survey, form, unknowns, fixed)
-        p, _, misfit, _ = joint.descend(joint.prior, _MOST_STEPS if move else 0)
-        penalty = 0 if form == SIMPLEST_FORM else _WORTHWHILE
-        outcomes.append((joint.score(misfit) + penalty, form, unknowns, p))
-    _, form, unknowns, p = min(outcomes, key=lambda outcome: outcome[0])
-    if not unknowns:
-        return Refined(dict(fixed), {}, form, converged=True)
+    trials = [_try(survey, form, unknowns, fixed) for form in FORMS for unknowns in starts]
+    best = min(trials, key=lambda trial: trial.score)
+    if not best.unknowns:
+        return Refined(dict(fixed), {}, best.form, converged=True)
+    # A form that went astray from the first estimates may do better from the best values so far.
+    trials += [
+        _try(survey, form, best.unknowns, fixed, best.p) for form in FORMS if form != best.form
+    ]
+    best = min(trials, key=lambda trial: trial.score)
 
-    joint = _JointFit(sweep.thinned(*_FINAL), form, unknowns, fixed)
-    p, x, _, converged = joint.descend(p, _MOST_STEPS if move else 0)
-    at = joint.reduce(p, x)
-    sigma = (
-        np.hypot(np.sqrt(np.diag(np.linalg.inv(at.hessian))), joint.step(p, at, 0)) * joint.scale
-    )
-    uncertainty = dict(zip(unknowns, sigma.tolist(), strict=True))
-    return Refined(joint.values(p), uncertainty, form, converged or not move)
+    joint = _JointFit(sweep.thinned(*_FINAL), best.form, best.unknowns, fixed)
+    p, x, _, converged = joint.descend(best.p)
+    sigmas = np.sqrt(np.diag(np.linalg.inv(joint.reduce(p, x).hessian))) * joint.scale
+    rivals = [trial.values for trial in trials if trial.score < best.score + _AS_GOOD]
+    uncertainty = {
+        name: math.hypot(sigma, max(abs(rival[name] - best.values[name]) for rival in rivals))
+        for name, sigma in zip(best.unknowns, sigmas, strict=True)
+    }
+    return Refined(joint.values(p), uncertainty, best.form, converged)
+
+
+def _try(
+    sweep: Sweep,
+    form: str,
+    unknowns: Mapping[str, Unknown],
+    fixed: Mapping[str, float],
+    start: Real | None = None,
+) -> _Trial:
+    joint = _JointFit(sweep, form, unknowns, fixed)
+    p = joint.prior if start is None else start
+    p, _, misfit, _ = joint.descend(p) if unknowns else (p, *joint.settle(p), True)
+    penalty = 0 if form == SIMPLEST_FORM else _WORTHWHILE
+    return _Trial(joint.score(misfit) + penalty, form, unknowns, p, joint.values(p))

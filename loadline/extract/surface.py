@@ -1,12 +1,13 @@
 """Smooth surfaces through values at scattered biases."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 from scipy.interpolate import BSpline, PchipInterpolator
 from scipy.linalg import eigh
+from scipy.ndimage import gaussian_filter1d
 
 from loadline.base.spline import DEGREE, Spline, clamped
 from loadline.base.typing import Real
@@ -14,9 +15,20 @@ from loadline.base.typing import Real
 _MOST_CELLS = 32
 _FINEST = 0.004  # of an axis: closer voltages are one level, read back twice
 _EVENNESS = 0.3  # a gap between levels is stretched to this power of itself
+_BLUR, _SUBSTEPS = 1.0, 8  # gaps, and steps in each
 _REACH = 0.05  # of an axis: how far the slope at the last bias is followed
-# Tension damps the overshoot beside a sharp step, and levels the surface where there is no bias.
-_TENSION = 1.0
+
+
+class Smoothing(NamedTuple):
+    """How a surface may depart from its values, and how it runs between them.
+
+    Attributes:
+        tolerance: The largest rms departure, as a share of the largest value.
+        tension: It damps the overshoot beside a sharp step, at the cost of ripple in the slopes.
+    """
+
+    tolerance: float
+    tension: float
 
 
 @dataclass(frozen=True)
@@ -37,9 +49,13 @@ class Stretch:
             if voltage - levels[-1] > _FINEST * np.ptp(voltages):
                 levels.append(voltage)
         levels += [levels[0] + 1] * (len(levels) == 1)
-        steps = np.diff(levels) ** _EVENNESS
-        places = np.r_[0, np.cumsum(steps)] / steps.sum()
-        return cls(np.array(levels), places * min(len(steps), _MOST_CELLS))
+        # A sudden change of spacing would show as a ripple in every derivative, so it is blurred.
+        log_gaps = np.repeat(np.log(np.diff(levels)), _SUBSTEPS)
+        gaps = np.exp(gaussian_filter1d(log_gaps, _BLUR * _SUBSTEPS, mode="nearest"))
+        along, places = (
+            np.r_[0, np.cumsum(steps)] / steps.sum() for steps in (gaps, gaps**_EVENNESS)
+        )
+        return cls(levels[0] + along * np.ptp(levels), places * min(len(levels) - 1, _MOST_CELLS))
 
     def __call__(self, voltage: Real) -> Real:
         return _continued(self.levels, self.places, voltage)
@@ -73,13 +89,9 @@ class Surface:
         vgs: Real,
         vds: Real,
         values: Real,
-        tolerance: float,
+        smoothing: Smoothing,
     ) -> Self:
-        """Fit `values` (bias, output).
-
-        Generalised cross-validation sets the smoothing of each output, but never so high that the
-        rms departure from the values exceeds `tolerance` times the largest of them.
-        """
+        """Fit `values` (bias, output), smoothing each as generalised cross-validation advises."""
         places = [stretch(v) for stretch, v in zip(stretches, (vgs, vds), strict=True)]
         breaks = [_breaks(along) for along in places]
         knots = [clamped(along) for along in breaks]
@@ -93,11 +105,13 @@ class Surface:
         )
         gram = (design.T @ design).toarray()
         # In this basis both the fit and the roughness are diagonal, so any smoothing is cheap.
-        seen, basis = eigh(gram, gram + _roughness(*knots))
+        seen, basis = eigh(gram, gram + _roughness(knots[0], knots[1], smoothing.tension))
         used = seen > 1e-11
         seen, basis = seen[used], np.asarray(basis[:, used], float)
         fitted = np.asarray(design @ basis, float)
-        coefficients = [basis @ _smoothed(fitted, seen, column, tolerance) for column in values.T]
+        coefficients = [
+            basis @ _smoothed(fitted, seen, column, smoothing.tolerance) for column in values.T
+        ]
         shape = (gate.shape[1], drain.shape[1], -1)
         reach = [_REACH * np.ptp(along) for along in breaks]
         return cls(stretches, Spline(knots, np.transpose(coefficients).reshape(shape), reach))
@@ -114,11 +128,11 @@ def _breaks(places: Real) -> Real:
     return np.linspace(places.min() - 1e-9, places.min() + span + 1e-9, cells + 1)
 
 
-def _roughness(gate_knots: Real, drain_knots: Real) -> Real:
+def _roughness(gate_knots: Real, drain_knots: Real, tension: float) -> Real:
     """Return the quadratic form of ∫ f_xx² + 2 f_xy² + f_yy² + tension (f_x² + f_y²)."""
     (x0, x1, x2), (y0, y1, y2) = _products(gate_knots), _products(drain_knots)
     bending = np.kron(x2, y0) + 2 * np.kron(x1, y1) + np.kron(x0, y2)
-    return np.asarray(bending + _TENSION * (np.kron(x1, y0) + np.kron(x0, y1)))
+    return np.asarray(bending + tension * (np.kron(x1, y0) + np.kron(x0, y1)))
 
 
 def _products(knots: Real) -> list[Real]:

@@ -16,14 +16,14 @@ from loadline.base.typing import Bool, Real
 from loadline.devices.capacitances import capacitance_table
 from loadline.devices.dc_table import current_table
 from loadline.extract.intrinsic import ratio
-from loadline.extract.surface import Stretch, Surface
+from loadline.extract.surface import Smoothing, Stretch, Surface
 
-# The most that smoothing may move the values, as a share of the largest.
-_CURRENT_TOLERANCE, _CAPACITANCE_TOLERANCE = 0.002, 0.01
-_SMALL_CURRENT = (
-    0.03  # of the largest; below it the current is fitted as it is, above as its logarithm
-)
-_PINCHED = 0.01  # of the largest current
+_CURRENT_SMOOTHING = Smoothing(tolerance=0.002, tension=0.02)
+_ELEMENT_SMOOTHING = Smoothing(tolerance=0.01, tension=1.0)
+# Below this share of the largest current its logarithm is fitted, down to a floor. That keeps the
+# surface straight through the threshold, so it does not ring in pinch-off.
+_SMALL_CURRENT, _FLOOR = 0.03, 0.003
+_PINCHED = 0.02  # of the largest current
 # In shares of each voltage's range: a node is known if it is this near a bias, and no farther than
 # the margin outside all of them. The table reaches somewhat past both.
 _NEAR, _MARGIN, _BEYOND = 0.17, 0.03, 0.08
@@ -58,6 +58,7 @@ class _Quadrant:
 
     surface: Surface
     small: float  # A
+    floor: float  # of `small`
     lowest_vds: float  # of the hot biases
     channel: PchipInterpolator | None  # gds at vds = 0, over vgs
 
@@ -66,13 +67,15 @@ class _Quadrant:
         """Fit the hot `points`: vgs, vds and the current, (3, point)."""
         vgs, vds, current = points
         small = max(_SMALL_CURRENT * float(current.max()), 1e-12)
-        values = np.arcsinh(current / small)[:, None]
-        surface = Surface.fit(biases.stretches, vgs, vds, values, _CURRENT_TOLERANCE)
+        # Negative currents show how large the noise is, and the floor must lie above it.
+        floor = _FLOOR + 3 * min(max(-float(current.min()) / small, 0), 1)
+        values = np.log(np.expm1(np.maximum(current / small + floor, floor / 2)))[:, None]
+        surface = Surface.fit(biases.stretches, vgs, vds, values, _CURRENT_SMOOTHING)
         levels, first = np.unique(biases.vgs[biases.cold].round(4), return_index=True)
         channel = None
         if len(levels) > 1:
             channel = PchipInterpolator(levels, np.maximum(gds[biases.cold][first], 0))
-        return cls(surface, small, float(vds.min()), channel)
+        return cls(surface, small, floor, float(vds.min()), channel)
 
     def __call__(self, vgs: Real, vds: Real) -> Real:
         """Return the current. Below the hot biases it is Gregory and Delbourgo's rational curve.
@@ -92,7 +95,8 @@ class _Quadrant:
         return np.where(t < 1, joint * knee, self._hot(vgs, vds))
 
     def _hot(self, vgs: Real, vds: Real) -> Real:
-        return np.asarray(np.maximum(self.small * np.sinh(self.surface(vgs, vds)[0]), 0))
+        current = np.logaddexp(0, self.surface(vgs, vds)[0]) - self.floor
+        return np.asarray(self.small * np.maximum(current, 0))
 
 
 def tabulate_current(biases: Biases, current: Real, gds: Real) -> xr.Dataset:
@@ -111,11 +115,10 @@ def tabulate_current(biases: Biases, current: Real, gds: Real) -> xr.Dataset:
     drain_nodes = np.unique(np.r_[drain_nodes, near_zero, -near_zero])
     x, y = np.meshgrid(gate_nodes, drain_nodes, indexing="ij")
     table = np.where(y >= 0, forward(x, y), -reverse(x - y, -y))
-    cold = own[:, biases.cold]
     known = np.where(
         y >= 0,
-        _is_known(np.hstack([forward_points, cold]), x, y),
-        _is_known(np.hstack([reverse_points, cold]), x - y, -y),
+        _is_known(forward_points, vgs[biases.cold], x, y),
+        _is_known(reverse_points, vgs[biases.cold], x - y, -y),
     )
     # What is known on the edge holds beyond it, which only a pinched-off channel can promise.
     known[-1], known[:, 0], known[:, -1] = False, False, False
@@ -137,24 +140,27 @@ def _grid(biases: Biases, beyond: float, gate_count: int, drain_count: int) -> t
     return gate.nodes(low, high, gate_count), np.r_[-negative[::-1], positive]
 
 
-def _is_known(points: Real, vgs: Real, vds: Real) -> Bool:
-    """Say which voltages lie among the `points` (vgs, vds, current), or deeper in pinch-off."""
-    span = np.maximum([np.ptp(points[0]), points[1].max()], 1e-9)
-    measured = points[:2].T / span
-    off = abs(points[2]) < _PINCHED * abs(points[2]).max()
-    off &= points[1] > _MARGIN * span[1]  # a cold bias has no current, pinched off or not
+def _is_known(hot: Real, cold_vgs: Real, vgs: Real, vds: Real) -> Bool:
+    """Say which voltages lie among the biases, or deeper in pinch-off.
+
+    `hot` holds vgs, vds and the current, (3, point).
+    """
+    every = np.vstack([hot[:2].T, np.c_[cold_vgs, 0 * cold_vgs]])
+    span = np.maximum([np.ptp(every[:, 0]), every[:, 1].max()], 1e-9)
+    conducts = abs(hot[2]) >= _PINCHED * abs(hot[2]).max()
+    off = every[:, 0] < hot[0, conducts].min() - _MARGIN * span[0] / 3
     if off.any():
-        # Below a pinched-off bias the channel is pinched off too.
-        floor = measured[off, 0].min()
-        vgs = np.maximum(vgs, floor * span[0])
-        measured = np.vstack(
-            [measured, np.c_[np.full(off.sum(), floor), measured[off, 1]], [[floor, 0]]]
-        )
+        floor = every[off, 0].max()
+        vgs = np.maximum(vgs, floor)
+        every = np.vstack([every, np.c_[np.full(off.sum(), floor), every[off, 1]], [[floor, 0]]])
     asked = np.stack([vgs, vds], axis=-1) / span
-    corners = _MARGIN * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
-    sides = ConvexHull((measured[:, None] + corners).reshape(-1, 2)).equations
+    distance = KDTree(every / span).query(asked, p=np.inf)[0]
+    # A cold bias above all the hot ones speaks only for itself.
+    corners = np.minimum(every, [hot[0].max(), np.inf]) / span
+    margins = _MARGIN * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
+    sides = ConvexHull((corners[:, None] + margins).reshape(-1, 2)).equations
     inside = (asked @ sides[:, :2].T + sides[:, 2] <= 0).all(axis=-1)
-    return np.asarray(inside & (KDTree(measured).query(asked, p=np.inf)[0] <= _NEAR))
+    return np.asarray(distance <= np.where(inside, _NEAR, _MARGIN))
 
 
 def tabulate_capacitances(biases: Biases, capacitances: Real) -> xr.Dataset:
@@ -162,7 +168,7 @@ def tabulate_capacitances(biases: Biases, capacitances: Real) -> xr.Dataset:
     # Cgs, Cgd, the transcapacitance and Cds are smoothed, since each has a size of its own.
     (c11, c12), (c21, c22) = capacitances
     parts = np.stack([c11 + c12, -c12, c12 - c21, c22 + c12], axis=1)
-    surface = Surface.fit(biases.stretches, biases.vgs, biases.vds, parts, _CAPACITANCE_TOLERANCE)
+    surface = Surface.fit(biases.stretches, biases.vgs, biases.vds, parts, _ELEMENT_SMOOTHING)
 
     def measured(vgs: Real, vds: Real) -> Real:
         cgs, cgd, cm, cds = np.clip(surface(vgs, vds).T, parts.min(axis=0), parts.max(axis=0)).T
@@ -191,7 +197,7 @@ def integrate_current(biases: Biases, gm: Real) -> Real:
     """Return each bias's drain current as the integral of `gm` over vgs, from the lowest vgs."""
     hot = ~biases.cold
     vgs, vds = biases.vgs[hot], biases.vds[hot]
-    surface = Surface.fit(biases.stretches, vgs, vds, gm[hot, None], _CAPACITANCE_TOLERANCE)
+    surface = Surface.fit(biases.stretches, vgs, vds, gm[hot, None], _ELEMENT_SMOOTHING)
     path = np.linspace(vgs.min(), vgs, 100)
     current = np.zeros(len(gm))
     current[hot] = np.trapezoid(surface(path, vds)[0], path, axis=0)

@@ -70,7 +70,10 @@ def bias_in_comments(comments: Iterable[str]) -> dict[str, float]:
     for match in _IN_COMMENT.finditer("\n".join(comments)):
         before = match["before"] or ""
         unit = match["unit"] or (before if _UNIT.fullmatch(f"_{before}") else "")
-        variables.setdefault(match["name"], match["number"].replace(",", ".") + _lower_prefix(unit))
+        if not _is_label(match["name"], match["number"], unit):
+            variables.setdefault(
+                match["name"], match["number"].replace(",", ".") + _lower_prefix(unit)
+            )
     return bias_in_variables(variables)
 
 
@@ -81,11 +84,17 @@ def bias_in_name(name: str) -> dict[str, float]:
         for match in pattern.finditer(name):
             sign = "" if (match["sign"] or "+").lower() in "+p" else "-"
             number = f"{sign}{match['whole']}.{match['fraction'] or 0}"
-            variables[match["name"]] = number + _lower_prefix(match["unit"] or "")
+            if not _is_label(match["name"], match["whole"], match["unit"]):
+                variables[match["name"]] = number + _lower_prefix(match["unit"] or "")
         bias = bias_in_variables(variables)
         if "vg_dc" in bias and "vd_dc" in bias:
             break
     return bias
+
+
+def _is_label(name: str, number: str, unit: str | None) -> bool:
+    """Tell ``ID 12`` or ``grid4`` from a current, which has a unit or a fraction."""
+    return name[0] in "Ii" and number.isdecimal() and int(number[:9]) != 0 and not unit
 
 
 def _lower_prefix(unit: str) -> str:

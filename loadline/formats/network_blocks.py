@@ -80,6 +80,10 @@ def _matrices(path: PathLike, block: Block) -> dict[str, _Entries]:
     upper = {
         name.upper(): values for name, values in block.columns.items() if values.dtype.kind in "fi"
     }
+    if "NFMIN" in upper and not {"N21X", "S21X", "S[2,1]"} & {
+        name.upper() for name in block.columns
+    }:
+        return {}  # a noise block, in which N11 is the best source reflection
     for name, values in block.columns.items():
         if values.dtype.kind == "c":
             if match := _ENTRY.fullmatch("S11" if name.upper() == "S" else name):
