@@ -141,7 +141,7 @@ class Acquisition:
             "frequency": bench.frequency,
             "harmonics": bench.harmonics,
             "temperature": bench.temperature,
-            "channels": bench.channel_names,
+            "channels": list(bench.channel_names),
             "simulated": rig.simulated,
             "bench": read_text(self._path),
             "plan": self._plan,

@@ -17,7 +17,7 @@ import numpy as np
 import xarray as xr
 
 from loadline.base.errors import InputError, warn
-from loadline.base.typing import PathLike
+from loadline.base.typing import PathLike, Real
 from loadline.bench.locks import try_lock
 from loadline.bench.points import ID, INJECTED_HARMONICS, TERMINALS, BenchError, Point, drift
 from loadline.records.run import make_run
@@ -129,8 +129,8 @@ class History:
         }
         return run.assign_attrs(stopped=self.stopped) if self.stopped else run
 
-    def _elapsed(self, points: list[Point]) -> np.ndarray:
-        return np.array([point.time for point in points], float) - self.header["started"]
+    def _elapsed(self, points: list[Point]) -> Real:
+        return np.array([point.time - self.header["started"] for point in points], float)
 
     def _references(self) -> dict[str, Any]:
         points = [point for point in self.points if point.role == "reference"]

@@ -8,13 +8,14 @@ import numpy as np
 
 from loadline.base.power import Z0, power, waveform
 from loadline.base.quantities import format_quantity
-from loadline.base.typing import Complex, Real
+from loadline.base.typing import Complex
 from loadline.bench.bench_file import Limits
-from loadline.bench.points import DRAIN, GATE, ID, IG, INJECTED_HARMONICS, VD, VG, Point
+from loadline.bench.points import GATE, ID, IG, INJECTED_HARMONICS, VD, VG, Point
 
 _SAMPLES = 256
 _UNITS = ("V", "V", "V", "A", "A", "W")
 _NOISE = 0.005  # of each quantity, between two measurements of one point
+_MISMATCH = 0.15  # of a step in the gate's EMF
 _JUNCTION_KNEE = 0.5  # V, below which no Schottky gate conducts
 
 
@@ -64,52 +65,56 @@ class Forecast(NamedTuple):
     anchor: Point
 
 
-def forecast(measured: Sequence[Point], waves: Complex) -> Forecast:
+def forecast(measured: Sequence[Point], waves: Complex, gain: float) -> Forecast:
     """Forecast the stress under `waves` from the nearest of the points at the same bias.
 
     The transistor is taken for a current source that grows in proportion to the drive, behind
     50 Ω sources. A real one yields, which lessens the change of voltage but changes the current.
     The margins for that grow with the step, so a limit can be approached in ever smaller ones.
+
+    Args:
+        measured: The points so far.
+        waves: The step's `Point.waves`.
+        gain: The least 50 Ω · ΔId1 / Δ|Ag1| to allow for, even if the transistor is still off.
     """
-    doubts = _doubts(measured, waves)
-    anchor, doubt = measured[int(np.argmin(doubts))], float(doubts.min())
+    anchor = _nearest(measured, waves)
+    before = stress_of(anchor.terminals)
     emf = 2 * (waves - anchor.waves)
     growth = waves[GATE, 0].real / anchor.drive - 1 if anchor.drive else 0.0
     terminals = anchor.terminals.copy()
     added = growth * terminals[ID, 1:]
-    terminals[ID, 1:] += added
-    terminals[ID, 0] += max(growth, 0) * abs(anchor.terminals[ID, 1]) * 2 / math.pi  # class B
+    added_dc = max(growth, 0) * abs(terminals[ID, 1]) * 2 / math.pi  # as in class B
+    terminals[ID] += np.r_[added_dc, added]
     terminals[VD, 1:] -= Z0 * added
     terminals[[VG, VD], 1 : 1 + INJECTED_HARMONICS] += emf
     expected = stress_of(terminals)
 
-    gate_doubt = 0.15 * np.abs(emf[GATE]).sum()  # V, for the mismatch of its source
+    gate_step, drain_step = np.abs(emf).sum(axis=1)
+    doubt = drain_step + max(Z0 * abs(added[0]), gain * gate_step / 2)  # V, at the drain
     current = doubt / (math.pi * Z0)  # the mean of a half sine of that voltage over 50 Ω
     forward = _forward_bias(anchor.terminals)
-    opening = forward + np.abs(emf[GATE]).sum() + 0.1 * doubt - max(forward, _JUNCTION_KNEE)
-    margins = Stress(
-        vds_peak=doubt / 2,
-        vgs_min=-gate_doubt,
-        vgs_max=gate_doubt,
-        ig_max=max(opening, 0) / (4 * math.pi * Z0),
-        id_max=current,
-        dissipation=current * abs(terminals[VD, 0]),
+    # The channel clamps most of a negative drain swing before the gate-drain junction sees it.
+    rise = max(gate_step + 0.1 * doubt, 0.25 * (_forward_bias(terminals) - forward))
+    opening = forward + rise - max(forward, _JUNCTION_KNEE)
+    gate_margin = _MISMATCH * gate_step + _NOISE * (expected.vgs_max - expected.vgs_min)
+    supply = abs(terminals[VD, 0])
+    # A current source would promise more output power than a transistor has, so none is counted.
+    dissipation = max(expected.dissipation, before.dissipation + supply * added_dc)
+    worst = Stress(
+        vds_peak=(expected.vds_peak + doubt / 2) * (1 + _NOISE),
+        vgs_min=expected.vgs_min - gate_margin,
+        vgs_max=expected.vgs_max + gate_margin,
+        ig_max=expected.ig_max * (1 + _NOISE) + max(opening, 0) / (4 * math.pi * Z0),
+        id_max=(expected.id_max + current) * (1 + _NOISE),
+        dissipation=(dissipation + supply * current) * (1 + _NOISE),
     )
-    noise = _NOISE * np.abs(expected) * [1, -1, 1, 1, 1, 1]
-    return Forecast(expected, Stress(*map(float, np.add(expected, margins) + noise)), anchor)
+    return Forecast(expected, worst, anchor)
 
 
-def _doubts(measured: Sequence[Point], waves: Complex) -> Real:
-    """Return for each point how far in V the step from it moves the drain's source voltages."""
-    before = np.array([point.waves for point in measured])
-    current = np.array([abs(point.terminals[ID, 1]) for point in measured])
-    change = np.abs(waves - before).sum(axis=2)
-    drive = before[:, GATE, 0].real
-    if not drive.any():  # only the bias point is known, and the first step is a small one
-        return np.asarray(2 * change[:, DRAIN])
-    with np.errstate(divide="ignore", invalid="ignore"):
-        gain = np.where(drive > 0, np.maximum(Z0 * current / drive, 1), np.inf)
-    return np.asarray(2 * change[:, DRAIN] + gain * np.maximum(change[:, GATE], 1e-12))
+def _nearest(measured: Sequence[Point], waves: Complex) -> Point:
+    """Return the point with the nearest drive and, among those, the nearest injection."""
+    change = np.abs(waves - np.array([point.waves for point in measured]))
+    return measured[int(np.lexsort((change.sum(axis=(1, 2)), change[:, GATE, 0]))[0])]
 
 
 def _forward_bias(terminals: Complex) -> float:

@@ -26,13 +26,14 @@ from loadline.bench.points import (
     fundamentals,
 )
 from loadline.bench.rig import Rig
-from loadline.bench.safety import forecast, stress_of
+from loadline.bench.safety import Forecast, forecast, stress_of
 from loadline.records.calibration import Calibration
 
 OUT_OF_RANGE = "the generator's range"
 
 _MAX_SCOUTS = 12  # on the way to one point
 _SHARES = 0.6 ** np.arange(1, 9)  # of the way, that a scout may go
+_CREDIBLE_GROWTH = 1.5
 _PROBE = 0.01  # of the bias: the amplitude that measures a path's gain
 _GAIN_TOLERANCE_DB = 4.0
 _log = logging.getLogger(__name__)
@@ -49,6 +50,7 @@ class Session:
         self._journal, self._bias = journal, bias
         self._measured = [point for point in journal.history.points if point.bias == bias]
         self._by_key = {point.key: point for point in self._measured}
+        self._gate_range = bench.limits.vgs_max - bench.gate_supply.pinch_off
         self._live = False
         self._since_reference = 0
         self._drift_was_told = False
@@ -106,9 +108,8 @@ class Session:
         """Find the gain and phase from the generator to the device, with small waves."""
         source, plan = self._rig.source, self._bench.plan
         source.transfer = source.nominal.copy()
-        span = self._bench.limits.vgs_max - self._bench.gate_supply.pinch_off
         small = [
-            max(min(_PROBE * span, plan.drive[0]), 1.2 * source.weakest(GATE)),
+            max(min(_PROBE * self._gate_range, plan.drive[0]), 1.2 * source.weakest(GATE)),
             max(_PROBE * self.vd_dc, 1.2 * source.weakest(DRAIN)),
         ]
         gate = self._probe(fundamentals(small[GATE]))
@@ -124,16 +125,12 @@ class Session:
             nudge[port, order - 1] = small[port]
             plus, minus = (self._probe(base + n * nudge).incident(port, order) for n in (1, -1))
             self._set_gain(port, order, (plus - minus) / (2 * small[port]))
-        # A probe's phase was only nominal, so it cannot serve a forecast.
-        self._measured = [point for point in self._measured if point.key != "probe"]
-        self._measured.append(
-            replace(gate, key="small", waves=fundamentals(abs(gate.incident(GATE))))
-        )
+        small_signal = fundamentals(abs(gate.incident(GATE)))
+        self._measured.append(replace(gate, waves=small_signal))
 
     def _probe(self, waves: Complex) -> Point:
         limits = self._bench.limits
-        quiescent = [point for point in self._measured if point.key == "quiescent"]
-        if (worst := forecast(quiescent, waves).worst).exceeded(limits):
+        if (worst := self._forecast(waves).worst).exceeded(limits):
             raise BenchError(
                 f"The bias leaves no room for a signal: the smallest could give "
                 f"{worst.describe(limits)}. Change the bias or the limits."
@@ -151,37 +148,29 @@ class Session:
             )
         self._rig.source.transfer[port, order - 1] *= ratio
 
+    def _forecast(self, waves: Complex) -> Forecast:
+        # A transistor swings its drain fully within about a quarter of its gate's range.
+        return forecast(self._measured, waves, gain=4 * self.vd_dc / self._gate_range)
+
     def _approach(self, waves: Complex) -> str:
         """Scout toward `waves` until they are safe to apply. Return what forbids them, if any."""
         limits, source = self._bench.limits, self._rig.source
         if not source.can_play(waves):
             return OUT_OF_RANGE
         for _ in range(_MAX_SCOUTS):
-            ahead = forecast(self._measured, waves)
+            ahead = self._forecast(waves)
             if not (exceeded := ahead.worst.exceeded(limits)):
                 return ""
             start = ahead.anchor.waves
-            for share in _SHARES:
-                scout = start + share * (waves - start)
-                if source.can_play(scout) and not forecast(self._measured, scout).worst.exceeded(
-                    limits
-                ):
-                    break
-            else:
-                break
-            if (
-                share < _SHARES[2]
-                and ahead.expected.exceeded(limits)
-                and self._is_near(start, waves)
-            ):
+            # A forecast over a large change of drive overshoots, so it may not forbid a point.
+            is_credible = waves[GATE, 0].real < _CREDIBLE_GROWTH * ahead.anchor.drive
+            shares = _SHARES[:2] if is_credible and ahead.expected.exceeded(limits) else _SHARES
+            scouts = filter(source.can_play, (start + share * (waves - start) for share in shares))
+            safe = (scout for scout in scouts if not self._forecast(scout).worst.exceeded(limits))
+            if (scout := next(safe, None)) is None:
                 break
             self._take("scout", scout, "scout")
         return f"'limits.{exceeded[0]}'"
-
-    @staticmethod
-    def _is_near(start: Complex, waves: Complex) -> bool:
-        """Say whether the drive changes little enough for a forecast to be believed."""
-        return bool(waves[GATE, 0].real < 1.5 * start[GATE, 0].real)
 
     def _take(self, key: str, waves: Complex, role: Role, keep: bool = True) -> Point:
         """Apply waves and measure. A point beyond the limits stops the run."""

@@ -1,5 +1,7 @@
 """The built-in transistor on the simulated bench, and a bench file for it."""
 
+import logging
+from dataclasses import replace
 from importlib import resources
 from pathlib import Path
 
@@ -25,6 +27,7 @@ from loadline.hb.spectrum import harmonics
 _FULL_PLAN = {"drive": '"0.03, 0.08, 0.15:1.65:0.125"', "points": 600, "settle": '"10 ms"'}
 _SHORT_PLAN = {"drive": '"0.05, 0.15:1.65:0.1875"', "points": 200, "settle": "0"}
 _NETWORK_FREQUENCIES = np.linspace(0.25e6, 150e6, 600)
+_log = logging.getLogger(__name__)
 
 
 class SolvedTransistor:
@@ -41,8 +44,13 @@ class SolvedTransistor:
         around = Surroundings.matched(spectrum, np.array([[frequency]]), self._fet.condition)
         around.fixed[0, 0], around.drive[0, 1:] = emf[:, 0], emf[:, 1:].T
         around.impedance[0] = impedance.T
-        for start in (self._start, None):  # from the last state, which is faster, or from rest
-            state = steady_state(self._fet, around, np.ones((1, 1)), start=start, tolerance=1e-5)
+        # From the last state is fastest. Where the drain swings far below zero the gate junction
+        # can latch and leave no steady state; the bench must answer all the same.
+        bare = replace(self._fet, others=())
+        for fet, start in ((self._fet, self._start), (self._fet, None), (bare, None)):
+            if fet is bare:
+                _log.warning("The simulated gate junction latches; its current is left out.")
+            state = steady_state(fet, around, np.ones((1, 1)), start=start, tolerance=1e-5)
             if state.converged.all():
                 self._start = np.ones(1), state.port_voltage[:, 0]
                 return state.terminal_voltage[0, 0], state.terminal_current[0, 0]

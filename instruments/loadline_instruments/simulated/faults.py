@@ -36,6 +36,10 @@ class Faults:
         wait = int(count) if at else int(self._random.geometric(1 / MEAN_INTERVAL))
         self._due.append((self.messages + wait, kind, not at))
 
+    def clear(self) -> None:
+        """Drop the faults that have not struck yet."""
+        self._due.clear()
+
     def strikes(self, kind: str) -> bool:
         """Say whether a fault of this kind is due, and if so spend it."""
         for entry in self._due:

@@ -18,8 +18,8 @@ from loadline.bench.bench_file import Plan
 from loadline.bench.plans.levels import Bench, Level, Steps, open_level
 from loadline.bench.points import ID, Point, fundamentals
 
-# Lengths are in the plane of `_warp`, where the short circuit lies about 0.4 from the origin.
-_CORRELATION = 0.9
+# Lengths are in the unit disc onto which each level's injections are mapped.
+_CORRELATION = 0.7
 _LEVEL_SPACING = 0.3
 _NUGGET = 1e-5
 _NEAREST = 80  # points of each of the two neighbouring levels that a prediction uses at most
@@ -60,11 +60,6 @@ def run(bench: Bench, plan: Plan) -> Steps:
         heapq.heappush(queue, (-score, row))
 
 
-def _warp(injection: Complex, scale: float) -> Complex:
-    """Compress large injections, where the load changes slowly: |u| = ln(1 + |Ad1| / scale)."""
-    return np.asarray(np.log1p(np.abs(injection) / scale) * np.exp(1j * np.angle(injection)))
-
-
 def _kernel(first: Real, second: Real) -> Real:
     """Return the Matérn 3/2 correlation of two sets of positions."""
     distance = math.sqrt(3) / _CORRELATION * cdist(first, second)
@@ -79,7 +74,8 @@ class _Sheet:
         self.choices = 0
         count = round(_CANDIDATES * max(share / 30, 1))
         n = np.arange(count) + 0.5  # a sunflower, turned a little for each level
-        radius = math.log1p(level.reach / level.scale) * (n / count) ** 0.65
+        self._rim = math.log1p(level.reach / level.scale)
+        radius = self._rim * (n / count) ** 0.65
         self.injections = level.scale * np.expm1(radius) * np.exp(1j * (_GOLDEN_ANGLE * n + row))
         self._candidates = self._positions(self.injections)
         self._open = np.ones(count, bool)
@@ -120,8 +116,13 @@ class _Sheet:
         return float(scores.max()), int(scores.argmax())
 
     def _positions(self, injections: Complex) -> Real:
-        plane = _warp(injections, self.level.scale)
-        return np.c_[plane.real, plane.imag, np.full(len(plane), _LEVEL_SPACING * self._row)]
+        """Return points of a unit disc, with the level as their height.
+
+        Large injections change the load slowly, so the radius is ln(1 + |Ad1| / scale), scaled.
+        """
+        radius = np.log1p(np.abs(injections) / self.level.scale) / self._rim
+        angle, height = np.angle(injections), np.full(len(radius), _LEVEL_SPACING * self._row)
+        return np.column_stack([radius * np.cos(angle), radius * np.sin(angle), height])
 
     def _add(self, point: Point) -> None:
         """Keep the relative changes of Id1 and Id0, and how far a strays from what was sent."""
