@@ -1,1 +1,83 @@
-"""Runs and models that many tests share."""
+"""Runs and models that many tests share. Treat them as read-only."""
+
+import numpy as np
+import pytest
+
+from loadline.analysis.steady_state import Surroundings, steady_state
+from loadline.base.power import impedance
+from loadline.devices.assembly import assemble
+from loadline.devices.demo_device import demo_device
+from loadline.devices.fet import Condition
+from loadline.hb.spectrum import harmonics
+from loadline.records.run import make_run
+
+
+def simulated_run(
+    truth, condition=None, *, loads=60, levels=12, top=None, noise=2e-4, injection=0.0, seed=0
+):
+    """Return 2 MHz records of a model, as a bench with 50 Ω at the harmonics would take them.
+
+    `top` is the highest gate amplitude in V, `noise` is relative to each record's largest wave,
+    and `injection` is the EMF of random second and third harmonics relative to the drain bias.
+    """
+    random = np.random.default_rng(seed)
+    fet = assemble(truth, condition or Condition())
+    top = top or -1.1 * float(truth["pinch_off"])
+    n = np.arange(loads)
+    gamma = 0.88 * np.sqrt((n + 0.5) / loads) * np.exp(2.39996j * n)
+    drives = top * np.linspace(0.13, 1, levels) ** 2
+    around = Surroundings.matched(harmonics(16), np.full((loads * levels, 1), 2e6), fet.condition)
+    around.impedance[:, 1, 1] = np.tile(impedance(gamma), levels)
+    around.drive[:, 1, 0] = np.repeat(drives, loads)
+    injected = random.normal(size=(loads * levels, 2, 2)).view(complex)[..., 0] / 2
+    around.drive[:, 2:4, 1] = (
+        injected * injection * fet.condition.vd_dc * around.drive[:, 1:2, 0] / top
+    )
+    state = steady_state(fet, around, np.ones((loads * levels, 1)))
+    assert state.converged.all()
+    pairs = np.stack([state.terminal_voltage, 50 * state.terminal_current], axis=3)[:, 0, ..., :11]
+    size = np.abs(pairs[..., 1:]).max(axis=(2, 3), keepdims=True)
+    pairs[..., 1:] += noise * size * random.normal(size=(*pairs.shape[:3], 20)).view(complex)
+    terminals = pairs.reshape(-1, 4, 11) / np.array([1, 50, 1, 50])[:, None]
+    return make_run(terminals, 2e6, temperature=fet.condition.temperature)
+
+
+@pytest.fixture(scope="session")
+def truth():
+    """The built-in GaN transistor."""
+    return demo_device()
+
+
+@pytest.fixture(scope="session")
+def demo_run(truth):
+    return simulated_run(truth)
+
+
+@pytest.fixture(scope="session")
+def demo_model(demo_run, truth):
+    """The default load-line model of the built-in transistor."""
+    from loadline.api.models import build_model
+
+    return build_model(demo_run, device=truth)
+
+
+@pytest.fixture(scope="session")
+def reference_run(reference):
+    from loadline.api.records import read_records
+
+    return read_records(reference / "setup.toml")
+
+
+@pytest.fixture(scope="session")
+def reference_model(reference_run, reference):
+    """The default model of the simulated reference."""
+    from loadline.api.models import build_model
+
+    return build_model(reference_run, device=reference / "device.toml")
+
+
+@pytest.fixture(scope="session")
+def reference_paper_model(reference_run, reference):
+    from loadline.api.models import build_model
+
+    return build_model(reference_run, device=reference / "device.toml", method="paper")

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from loadline.analysis.batches import batch_size, in_parallel
-from loadline.analysis.figures import figures_of, labelled, phasors_of, source_emf
+from loadline.analysis.figures import FIGURES, figures_of, labelled, phasors_of, source_emf
 from loadline.analysis.steady_state import Fixture, Surroundings, steady_state
 from loadline.base.power import Z0
 from loadline.base.typing import Index, Progress
@@ -69,7 +69,7 @@ def solve_cases(
     result = cases.assign(labelled(results, ("case",)).data_vars)
     for name, column in zip(Condition._fields, conditions.T, strict=True):
         result[name] = result[name].copy(data=column)
-    return result.assign_attrs(kind="simulation")
+    return result.assign_attrs(kind="simulation", columns=" ".join(["case", *FIGURES]))
 
 
 def _batches(

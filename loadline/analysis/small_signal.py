@@ -41,7 +41,7 @@ def dc_curves(fet: Fet, vgs: Real, vds: Real) -> xr.Dataset:
         "extrapolated": ("1", np.concatenate([state.extrapolated[:, 0] for state in states])),
     }
     variables = {name: ("point", data, {"units": unit}) for name, (unit, data) in columns.items()}
-    return xr.Dataset(variables, attrs={"kind": "iv"})
+    return xr.Dataset(variables, attrs={"kind": "iv", "columns": " ".join(columns)})
 
 
 def s_parameters(fet: Fet, frequency: Real) -> xr.Dataset:
@@ -67,7 +67,10 @@ def s_parameters(fet: Fet, frequency: Real) -> xr.Dataset:
                 "output": [1, 2],
                 "input": [1, 2],
             },
-            attrs={"kind": "small-signal"},
+            attrs={
+                "kind": "small-signal",
+                "columns": "frequency s k mu max_gain_db converged extrapolated",
+            },
         )
     result["vg_dc"] = ((), fet.condition.vg_dc, {"units": "V"})
     result["vd_dc"] = ((), fet.condition.vd_dc, {"units": "V"})

@@ -40,6 +40,8 @@ def _progress_lines(label: str) -> "Progress":
         now = time.monotonic()
         if done and now - shown >= _LOG_INTERVAL:
             shown = now
-            note(f"{label}: {done} of {total}, {(now - started) * (total - done) / done:.0f} s left")
+            note(
+                f"{label}: {done} of {total}, {(now - started) * (total - done) / done:.0f} s left"
+            )
 
     return show

@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from loadline.base.errors import InputError
-from loadline.devices.capacitances import CapacitiveCore
-from loadline.devices.diodes import GateDiodes
+from loadline.devices.capacitances import CAPACITANCES, CapacitiveCore
+from loadline.devices.diodes import DIODE_VARIABLES, GateDiodes
 from loadline.devices.fet import Condition, Fet, Intrinsic
-from loadline.devices.parasitics import parasitic_network, parasitics_of
+from loadline.devices.parasitics import PARASITICS, parasitic_network, parasitics_of
 from loadline.hb.element import Element
 
 # For each value of a model's attribute ``current_source``, the module whose function
@@ -61,6 +61,12 @@ def passive_elements(
     if reactive is None:
         reactive = (CapacitiveCore.of(model),) if "c11" in model else ()
     return reactive + ((GateDiodes.of(model),) if "diode_ideality" in model else ())
+
+
+def device_of(model: xr.Dataset) -> xr.Dataset:
+    """Return a model's parasitics, capacitance table and diodes."""
+    names = (*PARASITICS, *CAPACITANCES, *(name for name, _ in DIODE_VARIABLES.values()))
+    return model[[name for name in names if name in model]].drop_attrs(deep=False)
 
 
 def complete(model: xr.Dataset, condition: Condition) -> Condition:

@@ -20,7 +20,6 @@ from loadline.base.typing import Bool, Real
 from loadline.devices.capacitances import capacitance_table
 from loadline.devices.diodes import GateDiodes
 from loadline.devices.fet import DRAIN, GATE, Condition, Intrinsic
-from loadline.devices.parasitics import PARASITICS
 from loadline.hb.element import Dependence, Response, Voltages
 
 ROOM_TEMPERATURE = 25.0
@@ -73,12 +72,6 @@ def demo_device(name: str = "demo-gan") -> xr.Dataset:
     model.update(_capacitances(model, *_CAPACITANCES[column]))
     model.update(_DIODES[column].variables())
     return model
-
-
-def device_of(model: xr.Dataset) -> xr.Dataset:
-    """Return what a device file would hold of a built-in transistor: all but its generator."""
-    own = [name for name in _PARAMETERS if name not in PARASITICS]
-    return model.drop_vars([*own, "temperature"]).drop_attrs(deep=False)
 
 
 def _capacitances(

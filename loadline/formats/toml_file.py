@@ -42,7 +42,9 @@ def _to_number(unit: str, value: Any) -> Any:
 
 
 def _to_path(value: Any, info: ValidationInfo) -> Any:
-    return locate(value, info.context["folder"]) if isinstance(value, str) and info.context else value
+    return (
+        locate(value, info.context["folder"]) if isinstance(value, str) and info.context else value
+    )
 
 
 def quantity(unit: str) -> BeforeValidator:

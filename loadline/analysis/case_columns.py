@@ -1,0 +1,133 @@
+"""The columns that describe single-tone cases, and the dataset that the solver takes of them."""
+
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from loadline.base.errors import InputError, suggest, warn
+from loadline.base.power import Z0
+from loadline.base.typing import Complex
+from loadline.records.phasors import MAX_HARMONICS
+
+# Real columns and their units; the first two are required.
+REAL_COLUMNS = {
+    "frequency": "Hz",
+    "pavs_dbm": "dBm",
+    "vg_dc": "V",
+    "vd_dc": "V",
+    "temperature": "degC",
+}
+REQUIRED = ("frequency", "pavs_dbm")
+# Complex quantities, each given for any harmonic N as nameN_re and nameN_im (no N: the fundamental).
+BY_HARMONIC = {"zload": "ohm", "zsource": "ohm", "injection": "V"}
+_LARGEST_DBM = 200.0
+
+_NAME = re.compile(rf"({'|'.join(BY_HARMONIC)})(\d*)(?:_(re|im))?")
+
+
+def complex_columns() -> dict[str, str]:
+    """Return every column of `BY_HARMONIC` with its unit."""
+    return {
+        f"{name}{harmonic}_{part}": unit
+        for harmonic in ("", *range(1, MAX_HARMONICS + 1))
+        for name, unit in BY_HARMONIC.items()
+        for part in ("re", "im")
+    }
+
+
+def make_cases(
+    columns: Mapping[str, NDArray[Any]],
+    harmonics: int,
+    where: Callable[[int], str],
+    networks: Mapping[str, Callable[[NDArray[Any]], Complex]],
+) -> xr.Dataset:
+    """Return the dataset that `loadline.analysis.cases.solve_cases` takes.
+
+    Args:
+        columns: Arrays of one length. NaN is a value that is not given. A complex array may stand
+            for a pair of columns.
+        harmonics: How many to solve for.
+        where: Names a row in a message.
+        networks: For ``zsource`` or ``zload``, the impedance over frequency where no column
+            gives it. Otherwise it is 50 Ω.
+    """
+    _check(columns, where)
+    count = len(columns["frequency"])
+    cases = xr.Dataset(
+        coords={"case": _names(columns.get("case"), count), "harmonic": np.arange(harmonics + 1)}
+    )
+    for name, units in REAL_COLUMNS.items():
+        cases[name] = ("case", np.full(count, columns.get(name, np.nan), float), {"units": units})
+    frequencies = np.outer(cases["frequency"], np.arange(1, harmonics + 1))
+    for name, units in BY_HARMONIC.items():
+        given = _gather(columns, name, harmonics, where)
+        if name in networks and np.isfinite(given).any():
+            warn(
+                f"Where the cases give {name}, it takes the place of the network file's impedance."
+            )
+        default = networks[name](frequencies) if name in networks else (Z0 if units == "ohm" else 0)
+        values = np.pad(np.where(np.isnan(given), default, given), [(0, 0), (1, 0)])
+        cases[name] = (("case", "harmonic"), values, {"units": units})
+    if len(rows := np.flatnonzero(cases["zsource"].values[:, 1].real == 0)):
+        raise InputError(
+            f"{where(rows[0])}: a source without resistance has no available power. Give "
+            "zsource a real part."
+        )
+    return cases
+
+
+def _check(columns: Mapping[str, NDArray[Any]], where: Callable[[int], str]) -> None:
+    for name in columns:
+        if name != "case" and name not in REAL_COLUMNS and not _NAME.fullmatch(name):
+            known = ["case", *REAL_COLUMNS, *BY_HARMONIC, *list(complex_columns())[:24]]
+            raise InputError(f"The cases have an unknown column '{name}'. {suggest(name, known)}")
+    for name in REQUIRED:
+        if name not in columns:
+            raise InputError(f"The cases have no column '{name}'. Add it.")
+    for wrong, rule in (
+        (~(columns["frequency"] > 0), "the frequency must be positive"),
+        (~(abs(columns["pavs_dbm"]) <= _LARGEST_DBM), "pavs_dbm must be a power in dBm"),
+    ):
+        if wrong.any():
+            raise InputError(f"{where(int(np.argmax(wrong)))}: {rule}.")
+
+
+def _names(given: NDArray[Any] | None, count: int) -> NDArray[Any]:
+    """Return the cases' names: whole numbers where that loses nothing, else text."""
+    if given is None:
+        return np.arange(1, count + 1)
+    text = given.astype(str)
+    plain = all(re.fullmatch(r"0|-?[1-9]\d{0,17}", name) for name in text)
+    return text.astype(np.int64) if plain else text
+
+
+def _gather(
+    columns: Mapping[str, NDArray[Any]], quantity: str, harmonics: int, where: Callable[[int], str]
+) -> Complex:
+    """Return one quantity, (cases, harmonics), NaN where it is not given."""
+    parts = np.full((len(columns["frequency"]), harmonics, 2), np.nan)
+    for name, values in columns.items():
+        match = _NAME.fullmatch(name)
+        if not match or match[1] != quantity or np.isnan(values).all():
+            continue
+        harmonic = int(match[2] or 1)
+        if not 1 <= harmonic <= harmonics:
+            raise InputError(
+                f"The cases give {name}, but harmonics 1 to {harmonics} are solved for. Ask for "
+                "more harmonics, or drop the column."
+            )
+        if match[3] is None:
+            parts[:, harmonic - 1] = np.column_stack([values.real, np.imag(values)])
+        else:
+            parts[:, harmonic - 1, int(match[3] == "im")] = values
+    if len(lone := np.argwhere(np.isnan(parts[..., 0]) & (np.nan_to_num(parts[..., 1]) != 0))):
+        row, harmonic = lone[0] + (0, 1)
+        raise InputError(
+            f"{where(row)}: {quantity} at harmonic {harmonic} has an imaginary part but no real "
+            "one. Give both."
+        )
+    return parts[..., 0] + 1j * np.nan_to_num(parts[..., 1])

@@ -1,0 +1,92 @@
+"""Telling the user which results are not to be trusted, and what to measure to mend that."""
+
+import numpy as np
+import xarray as xr
+
+from loadline.base.errors import warn
+from loadline.base.power import reflection
+from loadline.base.typing import Complex
+from loadline.devices.fet import Condition
+from loadline.devices.load_line import bias_weights
+from loadline.table.region import Region
+from loadline.table.variables import load_lines_of
+
+
+def warn_of_limits(model: xr.Dataset, result: xr.Dataset) -> None:
+    """Warn of a result's unconverged and extrapolated points.
+
+    The advice is the more exact if the result holds its bias and its intrinsic phasors.
+    """
+    total = result["converged"].size
+    if failed := total - int(result["converged"].sum()):
+        warn(
+            f"{failed} of {total} points did not converge: they have converged = 0 and no values. "
+            "An unstable circuit or a drive far beyond the model's range can cause that."
+        )
+    if outside := int(result["extrapolated"].sum()):
+        advice = _advice(model, result) if model.attrs["current_source"] == "load-line" else []
+        general = "Their voltages, bias or temperature lie beyond those of the model's data."
+        warn(
+            f"{outside} of {total} points left the measured region and have extrapolated = 1. "
+            + " ".join(advice or [general])
+        )
+
+
+def _advice(model: xr.Dataset, result: xr.Dataset) -> list[str]:
+    flagged = result["extrapolated"].astype(bool)
+
+    def chosen(variable: xr.DataArray) -> Complex:
+        return np.asarray(variable.broadcast_like(flagged).transpose(*flagged.dims))[flagged.values]
+
+    if all(name in result.variables for name in Condition._fields):
+        asked = np.column_stack([chosen(result[name]) for name in Condition._fields])
+        for row in np.unique(np.nan_to_num(asked, nan=np.inf), axis=0, return_index=True)[1][:100]:
+            condition = Condition(*asked[row].tolist())
+            if bias_weights(model, condition)[1]:
+                return [_bias_advice(model, condition)]
+    if "id_intrinsic" not in result:
+        return []
+    gate, drain, current = (
+        chosen(result[name].sel(harmonic=1))
+        for name in ("vg_intrinsic", "vd_intrinsic", "id_intrinsic")
+    )
+    return _sweep_advice(model, gate, drain, current)
+
+
+def _bias_advice(model: xr.Dataset, condition: Condition) -> str:
+    def words(values: xr.Dataset | dict[str, float]) -> str:
+        spans = {name: (np.min(values[name]), np.max(values[name])) for name in Condition._fields}
+        return ", ".join(
+            f"{name} = {float(low):.4g}" + (f" to {float(high):.4g}" if high > low else "")
+            for name, (low, high) in spans.items()
+            if np.isfinite(low)
+        )
+
+    return (
+        f"The model was measured at {words(model)}. To cover {words(condition._asdict())}, "
+        "measure there too, and build from both runs."
+    )
+
+
+def _sweep_advice(model: xr.Dataset, gate: Complex, drain: Complex, current: Complex) -> list[str]:
+    lines = load_lines_of(model)
+    drive, top = np.abs(gate), lines.drive.max()
+    advice = []
+    if (drive > top).any():
+        advice.append(
+            f"To cover them, measure drives up to |Vg1| = {drive.max():.3g} V; the highest so far "
+            f"is {top:.3g} V."
+        )
+    excess = Region(lines.drive, lines.vd1).excess(drive, drain * np.exp(-1j * np.angle(gate)))
+    excess[drive > top] = -1
+    if excess.max() > 0:
+        worst = excess.argmax()
+        load = -drain[worst] / current[worst]
+        advice.append(
+            f"Measure loads out to {complex(load):.3g} Ω (|Γ| = {abs(reflection(load)):.2f}) at "
+            f"the current generator, at |Vg1| = {drive[worst]:.3g} V."
+        )
+    return advice or [
+        "Their waveforms reach voltages that the load lines or the capacitance table do not: "
+        "measure a larger swing, or inject harmonics."
+    ]

@@ -1,0 +1,67 @@
+"""Checks of the arguments that several public functions take."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from loadline.analysis.cases import default_harmonics
+from loadline.base.errors import InputError
+from loadline.base.typing import PathLike, Real
+from loadline.devices.fet import Condition
+from loadline.records.phasors import MAX_HARMONICS
+
+if TYPE_CHECKING:
+    import skrf
+
+# A dataset, or the file that holds it. A model may also be a card's file or a built-in name.
+Source: TypeAlias = xr.Dataset | PathLike
+NetworkSource: TypeAlias = "skrf.Network | PathLike"
+
+
+def numbers(values: ArrayLike, name: str, *, positive: bool = False) -> Real:
+    """Return one number or several as a one-dimensional array of finite values."""
+    try:
+        array = np.atleast_1d(np.asarray(values, float))
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a number or a list of numbers, not {values!r}.") from None
+    if array.ndim != 1 or not len(array) or not np.isfinite(array).all():
+        raise InputError(f"{name} must be a finite number or a list of them.")
+    if positive and (array <= 0).any():
+        raise InputError(f"The {name} must be positive, not {array.min():g}.")
+    return array
+
+
+def condition_of(vg_dc: float | None, vd_dc: float | None, temperature: float | None) -> Condition:
+    """Return the condition in which None stands for the model's own value."""
+    given: Sequence[float | None] = (vg_dc, vd_dc, temperature)
+    return Condition(*(math.nan if value is None else float(value) for value in given))
+
+
+def harmonic_count(model: xr.Dataset, harmonics: int | None) -> int:
+    """Return how many harmonics to solve for."""
+    if harmonics is None:
+        return default_harmonics(model)
+    if not 1 <= harmonics <= MAX_HARMONICS:
+        raise InputError(
+            f"The number of harmonics must be from 1 to {MAX_HARMONICS}, not {harmonics}."
+        )
+    return int(harmonics)
+
+
+def network_of(source: "NetworkSource | None") -> "skrf.Network | None":
+    """Return a network at 50 Ω, given as one or as a Touchstone file."""
+    if source is None:
+        return None
+    import skrf
+
+    from loadline.formats.touchstone import read_touchstone
+
+    if not isinstance(source, skrf.Network):
+        return read_touchstone(source)
+    network = source.copy()
+    network.renormalize(50)
+    return network

@@ -1,0 +1,96 @@
+"""Making load-line models."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import get_args
+
+import numpy as np
+import xarray as xr
+
+from loadline.analysis.building import Method, build
+from loadline.api.arguments import Source
+from loadline.api.files import load_kind
+from loadline.api.records import read_records
+from loadline.base.errors import InputError, suggest, warn
+from loadline.base.limits import MAX_GRID_NODES, check_limit
+from loadline.base.typing import Progress, Real
+from loadline.devices.assembly import device_of
+from loadline.devices.fet import Condition
+from loadline.devices.scaling import scaled
+from loadline.formats.device_file import read_device
+from loadline.table.grid import DEFAULT_SHAPE
+
+_FEWEST_NODES = 5
+
+
+def build_model(
+    records: Source | Sequence[Source],
+    *,
+    device: Source | None = None,
+    method: Method = "waveform",
+    grid: tuple[int, int, int] = DEFAULT_SHAPE,
+    drift: Mapping[str, float] | None = None,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Return the load-line model of a transistor's low-frequency records.
+
+    Args:
+        records: As for `read_records`. They may hold several biases and case temperatures.
+        device: The parasitics, capacitances and gate diodes: a ``device.toml``, or any model to
+            take them from. Without it, the model is the resistive core.
+        method: ``"waveform"`` corrects the table for the voltages' harmonics; ``"paper"`` is the
+            plain table of Raffo et al.
+        grid: The number of the table's nodes along |Vg1|, Re Vd1 and Im Vd1.
+        drift: How far ``vg_dc`` and ``vd_dc`` (V) and ``temperature`` (K) may stray within one
+            table. By default 1 % of the top drive, 1 % of the drain bias, and 2 K.
+        progress: As for `read_records`.
+
+    Returns:
+        The model, with its self-check in the variables ``check_*``. Outliers and holes in the
+        coverage are named in warnings, and in the attributes ``left_out`` and ``holes``.
+    """
+    if method not in get_args(Method):
+        raise InputError(f"There is no method '{method}'. {suggest(method, get_args(Method))}")
+    if len(grid) != len(DEFAULT_SHAPE) or min(grid) < _FEWEST_NODES:
+        raise InputError(f"The grid needs three sizes of {_FEWEST_NODES} or more, not {grid}.")
+    check_limit(int(np.prod(grid, dtype=float)), MAX_GRID_NODES, "nodes in the grid")
+    tolerances, variables = _tolerances(drift or {}), _device(device)
+    run = read_records(records, progress=progress)
+    if not run.attrs.get("complete", 1):
+        warn(f"The run is incomplete; its {run.sizes['record']} finished records are used.")
+    model = build(run, variables, method, grid, tolerances)
+    model.attrs["source"] = run.attrs.get("source", "")
+    if device is not None and not isinstance(device, xr.Dataset):
+        model.attrs["device"] = Path(device).as_posix()
+    return model
+
+
+def _device(source: Source | None) -> xr.Dataset:
+    if source is None:
+        return xr.Dataset()
+    if isinstance(source, xr.Dataset):
+        return device_of(source)
+    if Path(source).suffix.lower() == ".toml":
+        return read_device(source)
+    return device_of(load_kind(source, "model"))
+
+
+def _tolerances(drift: Mapping[str, float]) -> Real:
+    for name, value in drift.items():
+        if name not in Condition._fields:
+            raise InputError(f"'{name}' cannot drift. {suggest(name, Condition._fields)}")
+        if not value > 0:
+            raise InputError(f"The drift of {name} must be positive, not {value}.")
+    return np.array([drift.get(name, np.nan) for name in Condition._fields], float)
+
+
+def scale_model(model: Source, periphery: float, *, fingers: float | None = None) -> xr.Dataset:
+    """Return a model of the same process with another gate periphery.
+
+    Args:
+        model: Any model.
+        periphery: The new total gate width over the old one.
+        fingers: The new number of fingers over the old one. By default fingers are added and keep
+            their length.
+    """
+    return scaled(load_kind(model, "model"), periphery, periphery if fingers is None else fingers)

@@ -1,0 +1,162 @@
+"""Simulating a model: single-tone cases, S-parameters and DC."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from loadline.analysis.case_columns import make_cases
+from loadline.analysis.cases import solve_cases
+from loadline.analysis.fixtures import impedance_of, make_fixture
+from loadline.analysis.limits_reached import warn_of_limits
+from loadline.analysis.small_signal import dc_curves, s_parameters
+from loadline.api.arguments import (
+    NetworkSource,
+    Source,
+    condition_of,
+    harmonic_count,
+    network_of,
+    numbers,
+)
+from loadline.api.files import load_kind
+from loadline.base.errors import InputError
+from loadline.base.limits import MAX_SWEEP_POINTS, check_limit
+from loadline.base.typing import PathLike, Progress
+from loadline.devices.assembly import assemble
+from loadline.formats.cases_file import read_cases
+
+
+def simulate(
+    model: Source,
+    cases: PathLike | Mapping[str, ArrayLike],
+    *,
+    harmonics: int | None = None,
+    time_domain: bool = False,
+    source: "NetworkSource | None" = None,
+    load: "NetworkSource | None" = None,
+    input_match: "NetworkSource | None" = None,
+    output_match: "NetworkSource | None" = None,
+    package: "NetworkSource | None" = None,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Solve single-tone cases by harmonic balance.
+
+    Args:
+        model: Any model, its file, or a built-in name.
+        cases: A ``cases.csv``, or its columns by name, which broadcast against each other:
+            ``{"frequency": 4e9, "pavs_dbm": range(20), "zload": 80 + 20j}``.
+        harmonics: How many to solve for; by default 10.
+        time_domain: Whether to use a load-line model's time-domain form in place of its table.
+        source: A one-port (Touchstone file or `skrf.Network`): the source at each harmonic.
+        load: The same for the load.
+        input_match: A two-port from the source to the gate.
+        output_match: A two-port from the drain to the load.
+        package: A four-port: gate lead, drain lead, the die's gate, the die's drain.
+        progress: Called with the cases that are done, and their number.
+
+    Returns:
+        Along ``case``: the conditions, the figures of merit, the flags ``converged`` and
+        ``extrapolated``, and the phasors at the terminals and at the current generator. A point
+        that did not converge holds NaN, and is counted in a warning.
+    """
+    model = load_kind(model, "model")
+    columns, where = _columns(cases)
+    terminations = {
+        name: partial(impedance_of, network)
+        for name, given in (("zsource", source), ("zload", load))
+        if (network := network_of(given)) is not None
+    }
+    result = solve_cases(
+        model,
+        make_cases(columns, harmonic_count(model, harmonics), where, terminations),
+        time_domain=time_domain,
+        fixture=make_fixture(*map(network_of, (input_match, output_match, package))),
+        progress=progress,
+    )
+    warn_of_limits(model, result)
+    return result
+
+
+def _columns(
+    cases: PathLike | Mapping[str, ArrayLike],
+) -> tuple[Mapping[str, NDArray[Any]], Callable[[int], str]]:
+    if not hasattr(cases, "keys"):
+        table = read_cases(cases)
+        return table, table.where
+    given: dict[str, Any] = dict(cases)  # type: ignore[arg-type]
+    try:
+        arrays = np.broadcast_arrays(*(np.atleast_1d(values) for values in given.values()))
+    except ValueError:
+        raise InputError(
+            "The columns of the cases must have one length, or a single value."
+        ) from None
+    columns = {name: array.ravel() for name, array in zip(given, arrays, strict=True)}
+    for name, array in columns.items():
+        if not array.size or (name != "case" and array.dtype.kind not in "iufc"):
+            raise InputError(f"The column '{name}' of the cases must hold numbers.")
+    return columns, lambda row: f"Case {row + 1}"
+
+
+def small_signal(
+    model: Source,
+    frequency: ArrayLike,
+    *,
+    vg_dc: float | None = None,
+    vd_dc: float | None = None,
+    temperature: float | None = None,
+    time_domain: bool = False,
+) -> xr.Dataset:
+    """Return a model's S-parameters at 50 Ω, its stability factors and its DC current.
+
+    Args:
+        model: Any model, its file, or a built-in name.
+        frequency: In Hz.
+        vg_dc: The gate bias in V; by default the model's own, as for the next two.
+        vd_dc: The drain bias in V.
+        temperature: The case temperature in °C.
+        time_domain: Whether to use a load-line model's time-domain form in place of its table.
+
+    Returns:
+        ``s`` (frequency, output, input), ``k``, ``mu``, ``max_gain_db``, ``id_dc``, and the flags.
+    """
+    model = load_kind(model, "model")
+    fet = assemble(model, condition_of(vg_dc, vd_dc, temperature), time_domain=time_domain)
+    result = s_parameters(fet, numbers(frequency, "frequency", positive=True))
+    warn_of_limits(model, result)
+    return result
+
+
+def iv_curves(
+    model: Source, vgs: ArrayLike, vds: ArrayLike, *, temperature: float | None = None
+) -> xr.Dataset:
+    """Return a model's DC currents.
+
+    A load-line model knows DC only at its measured biases. Elsewhere its time-domain form
+    answers, and the point is flagged.
+
+    Args:
+        model: Any model, its file, or a built-in name.
+        vgs: The gate terminal's voltages in V.
+        vds: The drain terminal's; the two broadcast against each other.
+        temperature: The case temperature in °C; by default the model's own.
+
+    Returns:
+        ``vgs``, ``vds``, ``id``, ``ig`` and the flags, along ``point``.
+    """
+    model = load_kind(model, "model")
+    try:
+        gate, drain = np.broadcast_arrays(vgs, vds)
+    except ValueError:
+        raise InputError("vgs and vds must have one shape, or broadcast to one.") from None
+    check_limit(gate.size, MAX_SWEEP_POINTS, "points")
+    gate, drain = numbers(gate.ravel(), "vgs"), numbers(drain.ravel(), "vds")
+    # Only a load-line model's generator depends on the bias that it is assembled at.
+    bias = (None, None) if model.attrs["current_source"] == "load-line" else (gate[0], drain[0])
+    result = dc_curves(
+        assemble(model, condition_of(*bias, temperature), time_domain=True), gate, drain
+    )
+    warn_of_limits(model, result)
+    return result

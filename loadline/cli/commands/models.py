@@ -1,0 +1,113 @@
+"""``import``, ``build`` and ``scale``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from loadline.base.errors import InputError
+from loadline.base.quantities import parse_quantity
+from loadline.cli import options
+from loadline.cli.console import progress_bar
+
+app = typer.Typer()
+
+Records = Annotated[
+    list[Path],
+    typer.Argument(metavar="RECORDS...", help="setup.toml, phasors.csv or run.h5 files."),
+]
+ModelFile = Annotated[Path, options.output("The model, such as model.h5.")]
+
+
+@app.command("import")
+def import_records(
+    records: Records, output: Annotated[Path, options.output("The run.h5.")]
+) -> None:
+    """Turn recorded files into a run of phasors at the terminals."""
+    from loadline.api.files import check_suffix, save
+    from loadline.api.records import read_records
+
+    check_suffix(output)
+    with progress_bar("Reading records") as progress:
+        run = read_records(records, progress=progress)
+    save(run, output)
+    typer.echo(f"{output}: {run.sizes['record']} records, {run.sizes['harmonic'] - 1} harmonics.")
+
+
+@app.command()
+def build(
+    records: Records,
+    output: ModelFile,
+    device: Annotated[
+        Path | None,
+        typer.Option(help="Parasitics, capacitances and diodes: a device.toml, or a model."),
+    ] = None,
+    method: Annotated[
+        str, typer.Option(help="waveform, or paper for the plain table.")
+    ] = "waveform",
+    grid: Annotated[
+        str, typer.Option(metavar="N,N,N", help="Nodes along |Vg1|, Re Vd1 and Im Vd1.")
+    ] = "31,19,29",
+    drift: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=VALUE",
+            help="How far vg_dc, vd_dc or temperature may stray within one table; repeatable.",
+        ),
+    ] = None,
+) -> None:
+    """Build a model from records, and check it on some that it left out."""
+    from loadline.analysis.self_check import summary
+    from loadline.api.files import STORE_SUFFIXES, check_suffix, save
+    from loadline.api.models import build_model
+
+    check_suffix(output, STORE_SUFFIXES)
+    with progress_bar("Reading records") as progress:
+        model = build_model(
+            records,
+            device=device,
+            method=method,  # type: ignore[arg-type]
+            grid=_grid(grid),
+            drift=dict(_drift(item) for item in drift or ()),
+            progress=progress,
+        )
+    save(model, output)
+    biases = model.sizes["bias"]
+    typer.echo(
+        f"{output}: {model.sizes['record']} records at {biases} bias{'es' if biases > 1 else ''}."
+    )
+    typer.echo(summary(model))
+
+
+def _grid(text: str) -> tuple[int, int, int]:
+    try:
+        drive, real, imaginary = (int(size) for size in text.lower().replace("x", ",").split(","))
+    except ValueError:
+        raise InputError(
+            f"--grid takes three whole numbers, such as 31,19,29, not '{text}'."
+        ) from None
+    return drive, real, imaginary
+
+
+def _drift(text: str) -> tuple[str, float]:
+    name, separator, value = text.partition("=")
+    if not separator:
+        raise InputError(f"--drift takes a name and a value, such as vd_dc=0.5V, not '{text}'.")
+    return name, parse_quantity(value.removesuffix("K"), "degC" if name == "temperature" else "V")
+
+
+@app.command()
+def scale(
+    model: options.Model,
+    periphery: Annotated[float, typer.Option(help="The new total gate width over the old one.")],
+    output: ModelFile,
+    fingers: Annotated[
+        float | None,
+        typer.Option(help="The new number of fingers over the old one [default: the periphery]."),
+    ] = None,
+) -> None:
+    """Scale a model to another gate periphery."""
+    from loadline.api.files import save
+    from loadline.api.models import scale_model
+
+    save(scale_model(model, periphery, fingers=fingers), output)

@@ -1,0 +1,80 @@
+"""The current generator of a model that was built from load-line records."""
+
+import numpy as np
+import xarray as xr
+
+from loadline.base.spline import Spline
+from loadline.base.typing import Real
+from loadline.devices.fet import Condition, Intrinsic
+from loadline.devices.surface_generator import SurfaceGenerator
+from loadline.devices.table_generator import TableGenerator
+from loadline.table.biases import NAMES, interpolation_weights
+from loadline.table.region import Region
+from loadline.table.states import StateScales
+from loadline.table.surface_basis import surface_spline
+from loadline.table.variables import AXES, OUTLINE, SURFACE_AXES, load_lines_of, stacked_table
+
+_RESIDUAL_REACH = 0.03  # of each axis: how far the residual table follows its tangent
+_OUTLINE_SLACK = 0.04  # of the surface's ranges of vg and vd
+_PINCHED_OFF = 0.01  # of the peak current
+
+
+def intrinsic(model: xr.Dataset, condition: Condition, time_domain: bool) -> Intrinsic:
+    """Return the generator: the paper's table, or the surface with or without its residual table."""
+    weights, outside = bias_weights(model, condition)
+    if time_domain:
+        return Intrinsic((surface_generator(model, weights),), extrapolated=outside)
+    if model.attrs["method"] == "paper":
+        table = _table_generator(model, "table", weights, np.inf)
+        return Intrinsic((table,), harmonics=model.sizes["harmonic"] - 1, extrapolated=outside)
+    residual = _table_generator(model, "residual", weights, _RESIDUAL_REACH)
+    return Intrinsic((surface_generator(model, weights), residual), extrapolated=outside)
+
+
+def bias_weights(model: xr.Dataset, condition: Condition) -> tuple[Real, bool]:
+    """Return the weight of each measured bias at a condition, and whether it lies outside them."""
+    conditions = np.column_stack([model[name].values for name in NAMES])
+    tolerance = np.array([model[name].attrs["tolerance"] for name in NAMES])
+    return interpolation_weights(conditions, tolerance, np.array(condition))
+
+
+def surface_generator(model: xr.Dataset, weights: Real) -> SurfaceGenerator:
+    """Return the time-domain form, blended over the biases."""
+    gate, drain = (model[f"{axis}_knots"].values for axis in SURFACE_AXES)
+    spline = surface_spline((gate, drain), np.tensordot(weights, model["surface"].values, axes=1))
+    ranges = np.array([np.ptp(gate), np.ptp(drain)])
+    lines = load_lines_of(model)
+
+    # Once the channel is pinched off, a still lower gate voltage holds no surprise.
+    means = lines.voltage[..., 0].real
+    lowest = spline(np.min(means[:, 0] - lines.drive)[None], means[:1, 1])[0, 0, 0]
+    pinched_off = abs(lowest) < _PINCHED_OFF * np.abs(lines.current).sum(axis=1).max()
+    kept = OUTLINE.real > (-1e-9 if pinched_off else -np.inf)
+    slack = _OUTLINE_SLACK * ranges / 2
+    return SurfaceGenerator(
+        spline,
+        StateScales(*(float(model[name]) for name in StateScales._fields)),
+        np.column_stack([OUTLINE.real, OUTLINE.imag])[kept] / ranges,
+        model["surface_outline"].values[kept] + _OUTLINE_SLACK,
+        np.column_stack([means.min(axis=0) - slack, means.max(axis=0) + slack]),
+    )
+
+
+def _table_generator(model: xr.Dataset, name: str, weights: Real, reach: float) -> TableGenerator:
+    grid = [model[axis].values for axis in AXES]
+    table = stacked_table(model, name, weights)
+    values = np.ascontiguousarray(table).reshape(*table.shape[:3], -1).view(float)
+    lines = load_lines_of(model)
+    injected = np.empty((0, 2), np.intp)
+    if f"{name}_s" in model:
+        injected = np.column_stack([model["injected_port"], model["injected_harmonic"]])
+    shares = np.where(weights > 0.02, weights, 0)
+    return TableGenerator(
+        Spline.through(grid, values, [reach * np.ptp(nodes) for nodes in grid]),
+        injected,
+        np.abs(lines.voltage[:, injected[:, 0], injected[:, 1]]).max(axis=0),
+        [
+            (Region(lines.drive[lines.bias == bias], lines.vd1[lines.bias == bias]), shares[bias])
+            for bias in np.flatnonzero(shares)
+        ],
+    )

@@ -1,0 +1,124 @@
+"""The time-domain current generator: id = f0(vg, vd) + Σ s_n f_n(vg, vd), with slow states s."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from loadline.base.compiled import kernel
+from loadline.base.spline import Spline
+from loadline.base.typing import Bool, Real
+from loadline.devices.fet import DRAIN, GATE
+from loadline.hb.element import Dependence, Response, Voltages
+from loadline.table.states import STATES, StateScales, saturate
+
+_SWING_SLACK = 1.1  # of the largest measured state
+
+
+@dataclass(frozen=True)
+class SurfaceGenerator:
+    """The time-domain form at one bias and temperature.
+
+    Attributes:
+        spline: f0 to f3 in A over vg and vd.
+        scales: What the states are measured in.
+        directions: (count, 2) in 1/V, and
+        outline: (count,): a point is known if directions @ (vg, vd) is nowhere above this.
+        mean_range: (2, 2): the lowest and the highest mean vg and vd that are known, in V.
+    """
+
+    spline: Spline
+    scales: StateScales
+    directions: Real
+    outline: Real
+    mean_range: Real
+
+    def add_to(self, response: Response, voltages: Voltages) -> None:
+        samples, spectrum = voltages.samples, voltages.spectrum
+        points = len(samples)
+        terms = self.spline(samples[:, GATE], samples[:, DRAIN])
+        swings, swing_gradient = self.scales.swings(voltages.phasors[:, :2])
+        by_state = np.empty((points, STATES, spectrum.samples))
+        power_by_sample = np.empty((points, 2, spectrum.samples))
+        _combine(
+            terms,
+            samples,
+            swings,
+            self.scales.power_centre,
+            self.scales.power_scale,
+            response.current,
+            response.conductance,
+            by_state,
+            power_by_sample,
+        )
+        gradient = np.zeros((points, STATES, *voltages.phasors.shape[1:]), complex)
+        gradient[:, 0, :2] = spectrum.gradient(power_by_sample)
+        gradient[:, 1:, :2] = swing_gradient
+        response.dependences.append(Dependence(DRAIN, spectrum.to_phasors(by_state), gradient))
+
+    def outside(self, voltages: Voltages) -> Bool:
+        reach = (self.directions @ voltages.samples[:, :2]).max(axis=-1)
+        mean = voltages.phasors[:, :2, 0].real
+        return np.asarray(
+            (reach > self.outline).any(axis=1)
+            | (self.scales.swings(voltages.phasors[:, :2])[0] > _SWING_SLACK).any(axis=1)
+            | ((mean < self.mean_range[:, 0]) | (mean > self.mean_range[:, 1])).any(axis=1)
+        )
+
+
+@kernel
+def _combine(
+    terms: Real,
+    samples: Real,
+    swings: Real,
+    centre: float,
+    scale: float,
+    current: Real,
+    conductance: Real,
+    by_state: Real,
+    power_by_sample: Real,
+) -> None:
+    """Solve for the power state, which depends on the current itself, and add that current.
+
+    `by_state` gets ∂id/∂s, with the change in power that s causes included, and
+    `power_by_sample` gets ∂s1/∂v at fixed states.
+    """
+    count = samples.shape[2]
+    shares = np.empty(1 + STATES)  # of each term in s1
+    for point in range(len(samples)):
+        vd = samples[point, DRAIN]
+        for term in range(1 + STATES):
+            total = 0.0
+            for n in range(count):
+                total += vd[n] * terms[0, term, point, n]
+            shares[term] = total / (count * scale)
+        s2, slope2 = saturate(swings[point, 0])
+        s3, slope3 = saturate(swings[point, 1])
+        fixed = shares[0] + s2 * shares[2] + s3 * shares[3] - centre / scale
+        power = fixed / (1 - min(shares[1], 0.5))
+        for _ in range(20):
+            s1, slope1 = saturate(power)
+            step = (power - fixed - shares[1] * s1) / max(1 - shares[1] * slope1, 0.1)
+            power -= step
+            if not abs(step) > 1e-13:
+                break
+        feedback = slope1 / (1 - shares[1] * slope1)
+
+        for n in range(count):
+            f1, f2, f3 = terms[0, 1, point, n], terms[0, 2, point, n], terms[0, 3, point, n]
+            value = terms[0, 0, point, n] + s1 * f1 + s2 * f2 + s3 * f3
+            current[point, DRAIN, n] += value
+            power_by_sample[point, GATE, n] = 0.0
+            power_by_sample[point, DRAIN, n] = value / (count * scale)
+            by_state[point, 0, n] = feedback * f1
+            by_state[point, 1, n] = slope2 * (f2 + feedback * shares[2] * f1)
+            by_state[point, 2, n] = slope3 * (f3 + feedback * shares[3] * f1)
+        for port in range(2):
+            for n in range(count):
+                slope = (
+                    terms[1 + port, 0, point, n]
+                    + s1 * terms[1 + port, 1, point, n]
+                    + s2 * terms[1 + port, 2, point, n]
+                    + s3 * terms[1 + port, 3, point, n]
+                )
+                conductance[point, DRAIN, port, n] += slope
+                power_by_sample[point, port, n] += vd[n] * slope / (count * scale)

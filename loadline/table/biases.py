@@ -1,0 +1,159 @@
+"""Grouping records by bias and case temperature, and interpolating between the groups."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import RBFInterpolator
+from scipy.optimize import nnls
+
+from loadline.base.errors import InputError, some
+from loadline.base.typing import Index, Real
+
+NAMES = ("vg_dc", "vd_dc", "temperature")
+UNITS = ("V", "V", "degC")
+FEWEST_RECORDS = 20  # for one table
+
+_LEAST_TOLERANCE = np.array([0.005, 0.02, 2.0])
+_RELATIVE_TOLERANCE = 0.01  # of the top drive for the gate, of the bias for the drain
+_MOST_STRAYS = 0.1  # share of the records
+
+
+class Biases(NamedTuple):
+    """The groups that records fall into.
+
+    Attributes:
+        conditions: (groups, 3): vg_dc, vd_dc and the temperature, which may be NaN.
+        tolerance: (3,): the drift that is allowed in each.
+        group: (records,): each record's group, or -1 for one that strayed.
+        droop: How far the supplies' resistance moves a terminal's DC voltage, in tolerances.
+    """
+
+    conditions: Real
+    tolerance: Real
+    group: Index
+    droop: float
+
+
+def default_tolerance(terminal: Real, drive: Real) -> Real:
+    """Return the drift allowed in vg_dc and vd_dc, in V, and in the temperature, in K."""
+    sizes = np.array([np.quantile(drive, 0.95), np.median(np.abs(terminal[:, 1])), 0.0])
+    return np.maximum(_LEAST_TOLERANCE, _RELATIVE_TOLERANCE * sizes)
+
+
+def group_biases(
+    terminal: Real, currents: Real, drive: Real, tolerance: Real, labels: Sequence[str]
+) -> Biases:
+    """Group records.
+
+    Args:
+        terminal: (records, 3): vg_dc and vd_dc at the terminals, and the temperature or NaN.
+        currents: (records, 2): the DC currents. A drop that follows them is not drift.
+        drive: (records,): |Vg1|.
+        tolerance: (3,).
+        labels: What messages call the records.
+    """
+    unknown = np.isnan(terminal[:, 2])
+    if unknown.any() and not unknown.all():
+        raise InputError(
+            f"Some records have a temperature, but {some(np.array(labels)[unknown].tolist(), 3)} "
+            "have none. Give it for all or for none."
+        )
+    supply = np.nan_to_num(terminal)
+    for n in (0, 1):
+        supply[:, n] += _series_resistance(terminal[:, n], currents[:, n]) * currents[:, n]
+    group = np.full(len(drive), -1)
+    conditions, droop = [], 0.0
+    for members in _clusters(supply / tolerance):
+        steady = members[(abs(supply[members] - np.median(supply[members], 0)) <= tolerance).all(1)]
+        if len(steady) >= FEWEST_RECORDS:
+            group[steady] = len(conditions)
+            quiet = steady[np.argsort(drive[steady])[: len(steady) // 10]]
+            conditions.append(np.median(terminal[quiet], axis=0))
+            droop = max(droop, (abs(terminal[steady] - conditions[-1]) / tolerance)[:, :2].max())
+    if (group < 0).mean() > _MOST_STRAYS or not _drives_overlap(drive, group):
+        raise InputError(_drift_message(terminal, tolerance, labels))
+    return Biases(np.array(conditions), tolerance, group, droop)
+
+
+def _series_resistance(voltage: Real, current: Real) -> float:
+    """Return the median of -ΔV/ΔI over the larger steps between successive records."""
+    steps = np.diff(current)
+    large = abs(steps) > max(np.quantile(abs(steps), 0.7), 1e-9)
+    if large.sum() < 5:
+        return 0.0
+    return max(float(np.median(-np.diff(voltage)[large] / steps[large])), 0.0)
+
+
+def _clusters(scaled: Real) -> list[Index]:
+    """Split the records wherever a gap of more than 1 opens in a column; the earliest first."""
+    clusters = [np.arange(len(scaled))]
+    for column in np.tile(scaled.T, (2, 1)):  # a split in one column can open a gap in another
+        ordered = [members[np.argsort(column[members])] for members in clusters]
+        clusters = [
+            part
+            for members in ordered
+            for part in np.split(members, np.flatnonzero(np.diff(column[members]) > 1) + 1)
+        ]
+    return sorted(clusters, key=np.min)
+
+
+def _drives_overlap(drive: Real, group: Index) -> bool:
+    """Tell several campaigns from one whose bias stepped, which leaves each part its own drives."""
+    low, high = np.array([np.quantile(drive[group == n], [0, 1]) for n in range(group.max() + 1)]).T
+    return bool(high.min() - low.max() >= 0.25 * (high - low).min())
+
+
+def _drift_message(terminal: Real, tolerance: Real, labels: Sequence[str]) -> str:
+    n = int(np.argmax(np.nan_to_num(np.ptp(terminal, axis=0) / tolerance)))
+    low, high = np.argmin(terminal[:, n]), np.argmax(terminal[:, n])
+    return (
+        f"The bias drifts within a table: {NAMES[n]} runs from {terminal[low, n]:.4g} "
+        f"({labels[low]}) to {terminal[high, n]:.4g} ({labels[high]}), and the tolerance is "
+        f"{tolerance[n]:.2g} {UNITS[n]}. Hold it steady and measure all drives at each bias, or "
+        "widen the tolerance with --drift."
+    )
+
+
+def condition_terms(conditions: Real, tolerance: Real) -> Real:
+    """Return (groups, terms): each independent way in which the conditions vary, within ±1."""
+    centred = np.nan_to_num((conditions - conditions.mean(axis=0)) / tolerance)
+    coordinates = centred @ _directions(centred).T
+    return np.asarray(coordinates / np.abs(coordinates).max(axis=0, initial=1e-9))
+
+
+def interpolation_weights(conditions: Real, tolerance: Real, wanted: Real) -> tuple[Real, bool]:
+    """Return each group's weight at a condition, and whether that lies outside the groups' hull.
+
+    Outside, the weights are those of the nearest condition inside.
+    """
+    unmeasured = bool(np.isnan(conditions[0, 2]) and not np.isnan(wanted[2]))
+    centre = conditions.mean(axis=0)
+    known, target = (np.nan_to_num((x - centre) / tolerance) for x in (conditions, wanted))
+    heavy = 1e4 * max(np.abs(known).max(), np.abs(target).max(), 1)  # makes the weights sum to 1
+    convex = nnls(np.vstack([known.T, np.full(len(known), heavy)]), np.r_[target, heavy])[0]
+    convex /= convex.sum()
+    nearest = convex @ known
+    outside = unmeasured or bool((abs(nearest - target) > 1).any())
+    directions = _directions(known)
+    if not len(directions):
+        return convex, outside
+    points, point = known @ directions.T, directions @ nearest
+    size = np.abs(points).max(axis=0)
+    spline = RBFInterpolator(
+        points / size, np.eye(len(known)), kernel="thin_plate_spline", degree=1
+    )
+    return spline(point[None] / size)[0], outside
+
+
+def _directions(centred: Real) -> Real:
+    """Return the orthonormal directions (terms, 3) along which conditions differ by over drift."""
+    varying = np.ptp(centred, axis=0) > 1
+    if (
+        varying.sum() == np.linalg.matrix_rank(centred[:, varying], tol=1)
+        if varying.any()
+        else True
+    ):
+        return np.asarray(np.eye(3)[varying])
+    _, sizes, directions = np.linalg.svd(centred, full_matrices=False)
+    return np.asarray(directions[: max(int((sizes > 1).sum()), 1)])

@@ -1,0 +1,54 @@
+"""Records at the current generator, with the phase of Vg1 as their reference."""
+
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+
+from loadline.base.typing import Bool, Complex, Index, Real
+
+
+@dataclass(frozen=True)
+class LoadLines:
+    """Peak phasors at the intrinsic plane.
+
+    Attributes:
+        voltage: vgs and vds, (records, 2, lines) in V. Vg1 is real.
+        current: The generator's, (records, lines) in A.
+        bias: (records,): the number of each record's bias and temperature.
+    """
+
+    voltage: Complex
+    current: Complex
+    bias: Index
+
+    @classmethod
+    def referred_to_gate(cls, voltage: Complex, current: Complex, bias: Index) -> Self:
+        turn = np.exp(-1j * np.angle(voltage[:, 0, 1:2]) * np.arange(voltage.shape[-1]))
+        return cls(voltage * turn[:, None], current * turn, bias)
+
+    def __len__(self) -> int:
+        return len(self.current)
+
+    def __getitem__(self, records: Index | Bool | slice) -> Self:
+        return type(self)(*(getattr(self, field.name)[records] for field in fields(self)))
+
+    @property
+    def drive(self) -> Real:
+        """|Vg1| in V."""
+        return np.abs(self.voltage[:, 0, 1])
+
+    @property
+    def vd1(self) -> Complex:
+        return self.voltage[:, 1, 1]
+
+    @property
+    def load_reflection(self) -> Complex:
+        """Γ at 50 Ω of the fundamental load that the generator sees."""
+        incident, reflected = (self.vd1 + sign * 50 * self.current[:, 1] for sign in (1, -1))
+        return np.asarray(incident / np.where(reflected == 0, 1, reflected))
+
+
+def at_most(count: int, most: int) -> Index:
+    """Return all indices below `count`, or a fixed pseudo-random choice of `most`, ascending."""
+    return np.sort(np.random.default_rng(0).permutation(count)[:most])

@@ -1,0 +1,92 @@
+"""Smooth interpolation of scattered values, with the smoothing chosen by cross-validation."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+from scipy.spatial.distance import cdist
+
+from loadline.base.typing import Real
+
+_RIDGES = 10.0 ** np.arange(-9, 3.1, 0.5)
+_FREE = 1e3  # scale of the features that are not to be penalised
+# Counting each degree of freedom a little more than once guards against undersmoothing.
+_FREEDOM_COST = 1.3
+
+
+class Features(NamedTuple):
+    """Functions of points (n, 3), mixed so that their coefficients all deserve the same penalty."""
+
+    basis: Callable[[Real], Real]
+    mixing: Real
+
+    def __call__(self, points: Real) -> Real:
+        return self.basis(points) @ self.mixing
+
+    def combined(self, points: Real, coefficients: Real) -> Real:
+        """Return the features at points (..., 3) times their coefficients: (..., outputs)."""
+        values = self.basis(points.reshape(-1, 3)) @ (self.mixing @ coefficients)
+        return values.reshape(*points.shape[:-1], -1)
+
+
+class Regression(NamedTuple):
+    """Coefficients (features, outputs), and the cross-validated sum of squares over all outputs."""
+
+    coefficients: Real
+    error: float
+
+
+def ridge(features: Real, values: Real) -> Regression:
+    """Fit each column of `values`, with its own penalty by generalised cross-validation."""
+    sizes, directions = linalg.eigh(features.T @ features, driver="evd")
+    sizes = sizes.clip(min=0)[:, None]
+    projection = directions.T @ (features.T @ values)
+    inverse = 1 / (sizes + _RIDGES)
+    explained = (projection**2).T @ (inverse * (2 - sizes * inverse))
+    squares = (values**2).sum(axis=0)[:, None]
+    spare = 1 - _FREEDOM_COST * (sizes * inverse).sum(axis=0) / len(features)
+    left = np.maximum(squares - explained, 1e-10 * squares)
+    scores = np.where(spare > 0.05, left / np.maximum(spare, 0.05) ** 2, np.inf)
+    best = scores.argmin(axis=1)
+    return Regression(directions @ (projection * inverse[:, best]), float(scores.min(axis=1).sum()))
+
+
+def spread_out(points: Real, count: int) -> Real:
+    """Return up to `count` of the points, each the furthest from those before it."""
+    chosen, distance = [0], np.full(len(points), np.inf)
+    while len(chosen) < count:
+        distance = np.minimum(distance, ((points - points[chosen[-1]]) ** 2).sum(axis=1))
+        if distance.max() < 1e-6:
+            break
+        chosen.append(int(distance.argmax()))
+    return points[chosen]
+
+
+def bounded_features(centres: Real, length: float) -> Features:
+    """Return Matérn 5/2 features: smooth, and fading to zero far from the centres."""
+
+    def kernel(points: Real) -> Real:
+        r = cdist(points, centres) * (np.sqrt(5) / length)
+        return np.asarray((1 + r + r * r / 3) * np.exp(-r))
+
+    return Features(kernel, _whitening(kernel(centres)))
+
+
+def biharmonic_features(centres: Real) -> Features:
+    """Return the features of the thin-plate spline r² ln r, with its linear polynomial."""
+
+    def basis(points: Real) -> Real:
+        squared = cdist(points, centres, "sqeuclidean") + 1e-300
+        return np.column_stack([squared * np.log(squared) / 2, np.ones(len(points)), points])
+
+    gram, linear = np.hsplit(basis(centres), [len(centres)])
+    allowed = linalg.null_space(linear.T)
+    whitening = allowed @ _whitening(allowed.T @ gram @ allowed)
+    return Features(basis, linalg.block_diag(whitening, _FREE * np.eye(linear.shape[1])))
+
+
+def _whitening(gram: Real) -> Real:
+    """Return W with Wᵀ gram W = 1."""
+    factor = linalg.cholesky(gram + 1e-10 * np.trace(gram) / len(gram) * np.eye(len(gram)))
+    return np.asarray(linalg.solve_triangular(factor, np.eye(len(gram))))

@@ -1,0 +1,214 @@
+"""Fitting the time-domain form to all load lines at once.
+
+The fit is to the currents' phasors, each weighted by the scatter of its own harmonic at its own
+drive. What the slow states miss then stays in DC and the fundamental, and does not bend the
+curvature that the small harmonics measure. Knots and smoothing come from cross-validation.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+from scipy.ndimage import median_filter
+
+from loadline.base.power import waveform
+from loadline.base.spline import Spline
+from loadline.base.typing import Bool, Complex, Index, Real
+from loadline.hb.spectrum import harmonics
+from loadline.table.load_lines import LoadLines, at_most
+from loadline.table.prior import Prior
+from loadline.table.states import STATES, StateScales
+from loadline.table.surface_basis import SurfaceBasis
+
+FOLDS = 5
+
+_MOST_RECORDS = 2500  # more add time but no accuracy; the table uses them all
+_FEW_RECORDS = 500  # enough to choose the knots
+_PILOT_CELLS = (6, 6)
+_CELLS = ((4, 4), (6, 6), (9, 8), (13, 10))
+# Penalties are in 1 / (peak current)².
+_LEAST_SMOOTHING, _PILOT_SMOOTHING, _MOST_SMOOTHING = 1e1, 1e4, 1e7
+_ANCHOR = 1e6  # holds the current at vd = 0 to zero, within a thousandth of the peak
+_WORTHWHILE = 0.93  # finer knots or less smoothing must cut the error to this share
+_CHUNK_SAMPLES = 4096
+
+
+@dataclass(frozen=True)
+class Surface:
+    """A fitted time-domain form.
+
+    Attributes:
+        spline: The main term, one for each slow state, then one for each term of the bias.
+        bias_terms: (biases, terms).
+    """
+
+    spline: Spline
+    scales: StateScales
+    bias_terms: Real
+
+    def at_bias(self, bias: int) -> Real:
+        """Return the coefficients of the main term and the slow states' at one bias."""
+        coefficients = self.spline.coefficients[..., : 1 + STATES].copy()
+        coefficients[..., 0] += self.spline.coefficients[..., 1 + STATES :] @ self.bias_terms[bias]
+        return coefficients
+
+    def residual(self, lines: LoadLines) -> Complex:
+        """Return what the surface leaves of the records' currents: (records, lines) in A."""
+        spectrum = harmonics(lines.current.shape[-1] - 1)
+        residual = lines.current.copy()
+        for chunk in np.array_split(np.arange(len(lines)), len(lines) // 1000 + 1):
+            terms = self.spline(*spectrum.to_time(lines.voltage[chunk]).transpose(1, 0, 2))[0]
+            factors = _factors(lines[chunk], self.scales, self.bias_terms)
+            residual[chunk] -= spectrum.to_phasors(
+                terms[0] + np.einsum("tnk,nt->nk", terms[1:], factors)
+            )
+        return residual
+
+
+class SurfaceFit(NamedTuple):
+    """The surface of all records, and the one that has not seen the records of fold 0."""
+
+    whole: Surface
+    blind: Surface
+
+
+def folds_of(count: int) -> Index:
+    """Deal records into `FOLDS` folds, the same way every time."""
+    return np.random.default_rng(1).permutation(count) % FOLDS
+
+
+def fit_pilot(lines: LoadLines, bias_terms: Real) -> Surface:
+    """Fit a coarse surface that a few wild records cannot pull."""
+    lines = lines[at_most(len(lines), 2 * _FEW_RECORDS)]
+    samples = waveform(lines.voltage, 32)
+    centre = np.median(lines.voltage[..., 0].real, axis=0)
+    swings = np.stack([centre - samples.min(axis=-1), samples.max(axis=-1) - centre])
+    usual = np.minimum(swings.max(axis=1), 1.5 * np.quantile(swings, 0.95, axis=1))
+    tame = (swings <= usual[:, None]).all(axis=(0, 2))
+    fitter = _Fitter(lines[tame], bias_terms)
+    basis = fitter.basis(_PILOT_CELLS)
+    drive = fitter.lines.drive
+    weights = (
+        1e3 / fitter.peak / (drive / drive.max() + 0.2)[:, None] * np.ones(lines.current.shape[1])
+    )
+    for _ in range(4):
+        equations = fitter.equations(basis, weights, np.ones(len(drive), bool))
+        surface = fitter.surface(basis, fitter.solve(basis, equations, _PILOT_SMOOTHING))
+        weights = fitter.weights(surface, separately=False)
+    return surface
+
+
+def fit_surface(lines: LoadLines, pilot: Surface) -> SurfaceFit:
+    """Fit the surface to records that hold no outliers."""
+    scales, folds = StateScales.of(lines), folds_of(len(lines))
+    few, many = _thinned(lines, _FEW_RECORDS), _thinned(lines, _MOST_RECORDS)
+    fitter = _Fitter(lines[few], pilot.bias_terms, scales)
+    weights = fitter.weights(pilot)
+    best = None
+    for cells in _CELLS:
+        start = best.smoothing * 10 if best else _MOST_SMOOTHING
+        finer = fitter.cross_validate(fitter.basis(cells), weights, folds[few], start)
+        if best and finer.error > _WORTHWHILE * best.error:
+            break
+        best = finer
+    assert best is not None
+    fitter = _Fitter(lines[many], pilot.bias_terms, scales)
+    weights = fitter.weights(best.fit.whole)
+    return fitter.cross_validate(best.basis, weights, folds[many], best.smoothing * 10).fit
+
+
+def _thinned(lines: LoadLines, most: int) -> Index:
+    """Choose the records to fit, among them those that reach furthest."""
+    samples = waveform(lines.voltage, 64)
+    furthest = np.r_[samples.min(axis=-1).argmin(axis=0), samples.max(axis=-1).argmax(axis=0)]
+    return np.union1d(at_most(len(lines), most), furthest)
+
+
+def _factors(lines: LoadLines, scales: StateScales, bias_terms: Real) -> Real:
+    return np.hstack([scales.states(lines), bias_terms[lines.bias]])
+
+
+class _Choice(NamedTuple):
+    basis: SurfaceBasis
+    smoothing: float
+    error: float
+    fit: SurfaceFit
+
+
+class _Fitter:
+    """Penalised least squares. `equations` are [X y]ᵀ [X y], weighted, so that they add up."""
+
+    def __init__(
+        self, lines: LoadLines, bias_terms: Real, scales: StateScales | None = None
+    ) -> None:
+        self.lines, self.bias_terms = lines, bias_terms
+        self.scales = scales or StateScales.of(lines)
+        self.prior = Prior.fit(lines)
+        self.factors = _factors(lines, self.scales, bias_terms)
+        self.peak = float(np.quantile(np.abs(lines.current).sum(axis=1), 0.98))
+
+    def basis(self, cells: tuple[int, int]) -> SurfaceBasis:
+        samples = waveform(self.lines.voltage, 64).transpose(1, 0, 2).reshape(2, -1)
+        return SurfaceBasis(self.prior, samples, cells, self.factors.shape[1])
+
+    def surface(self, basis: SurfaceBasis, coefficients: Real) -> Surface:
+        return Surface(basis.spline(coefficients), self.scales, self.bias_terms)
+
+    def weights(self, surface: Surface, separately: bool = True) -> Real:
+        """Return 1 / scatter, (records, lines), lowered further for records far beyond it."""
+        squares = np.abs(surface.residual(self.lines)) ** 2
+        if not separately:
+            squares[:] = squares.mean(axis=1, keepdims=True)
+        order = np.argsort(self.lines.drive)
+        scatter = np.empty_like(squares)
+        window = max(len(order) // 10, 15)
+        for line, column in enumerate(squares[order].T):
+            scatter[order, line] = median_filter(column, window, mode="mirror")
+        scatter += 1e-3 * scatter.max(axis=1, keepdims=True) + (1e-6 * self.peak) ** 2
+        excess = (squares / scatter).mean(axis=1, keepdims=True)
+        return np.asarray(1 / np.sqrt(scatter * (1 + excess / 4)))
+
+    def equations(self, basis: SurfaceBasis, weights: Real, members: Bool) -> Real:
+        total = np.zeros((basis.size + 1, basis.size + 1))
+        rows = np.flatnonzero(members)
+        samples = harmonics(weights.shape[1] - 1).samples
+        for chunk in np.array_split(rows, len(rows) * samples // _CHUNK_SAMPLES + 1):
+            columns = basis.columns(self.lines.voltage[chunk], self.factors[chunk])
+            system = np.dstack([columns, self.lines.current[chunk].view(float)])
+            system *= np.repeat(weights[chunk], 2, axis=1)[..., None]
+            flat = system.reshape(-1, basis.size + 1)
+            total += flat.T @ flat
+        return total
+
+    def solve(self, basis: SurfaceBasis, equations: Real, smoothing: float) -> Real:
+        matrix = basis.roughness * (smoothing / self.peak**2)
+        pull = equations[-1, :-1] + matrix @ basis.expected
+        matrix += basis.zero_at_origin * (_ANCHOR / self.peak**2)
+        matrix += equations[:-1, :-1]
+        factor = linalg.cho_factor(matrix.T, overwrite_a=True, check_finite=False)
+        return np.asarray(linalg.cho_solve(factor, pull, check_finite=False))
+
+    def cross_validate(
+        self, basis: SurfaceBasis, weights: Real, folds: Index, smoothing: float
+    ) -> _Choice:
+        """Lower the smoothing tenfold at a time, for as long as the left-out folds gain."""
+        parts = [self.equations(basis, weights, folds == fold) for fold in range(FOLDS)]
+        whole = np.sum(parts, axis=0)
+        tested = parts if len(folds) < _FEW_RECORDS else parts[:2]
+        best = (np.inf, smoothing, np.zeros(basis.size))
+        while smoothing >= _LEAST_SMOOTHING:
+            blind = [self.solve(basis, whole - part, smoothing) for part in tested]
+            misses = [np.append(coefficients, -1) for coefficients in blind]
+            error = sum(
+                float(miss @ part @ miss) for miss, part in zip(misses, tested, strict=True)
+            )
+            if error > _WORTHWHILE * best[0]:
+                break
+            best = (error, smoothing, blind[0])
+            smoothing /= 10
+        error, smoothing, coefficients = best
+        fitted = self.surface(basis, self.solve(basis, whole, smoothing))
+        return _Choice(
+            basis, smoothing, error, SurfaceFit(fitted, self.surface(basis, coefficients))
+        )

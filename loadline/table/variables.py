@@ -1,0 +1,133 @@
+"""The variables in which a model holds its load-line generator."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from loadline.base.power import waveform
+from loadline.base.typing import Complex, Real
+from loadline.table.biases import NAMES, UNITS, Biases
+from loadline.table.grid import Grid, Injection, tabulate
+from loadline.table.load_lines import LoadLines
+from loadline.table.region import Region
+from loadline.table.states import STATES, StateScales
+from loadline.table.surface import Surface
+
+AXES = ("vg1", "vd1_re", "vd1_im")
+SURFACE_AXES = ("surface_vg", "surface_vd")
+STATE_UNITS = dict(zip(StateScales._fields, ("W", "W", "V", "V"), strict=True))
+# The directions in which the reach of the load lines over (vg, vd) is stored.
+OUTLINE = np.exp(2j * np.pi * np.arange(16) / 16)
+
+
+def bias_variables(biases: Biases) -> xr.Dataset:
+    """Return each bias's condition, with the drift that is tolerated as an attribute."""
+    return xr.Dataset(
+        {
+            name: ("bias", column, {"units": units, "tolerance": tolerance})
+            for name, units, column, tolerance in zip(
+                NAMES, UNITS, biases.conditions.T, biases.tolerance, strict=True
+            )
+        }
+    )
+
+
+def record_variables(lines: LoadLines) -> xr.Dataset:
+    """Return the records at the generator, which say what the model has seen."""
+    dims = ("record", "harmonic")
+    return xr.Dataset(
+        {
+            "record_vg": (dims, lines.voltage[:, 0], {"units": "V"}),
+            "record_vd": (dims, lines.voltage[:, 1], {"units": "V"}),
+            "record_id": (dims, lines.current, {"units": "A"}),
+            "record_bias": ("record", lines.bias, {"units": "1"}),
+        },
+        coords={"harmonic": np.arange(lines.current.shape[1])},
+    )
+
+
+def load_lines_of(model: xr.Dataset) -> LoadLines:
+    """Return the records that a model was built from."""
+    voltage = np.stack([model["record_vg"].values, model["record_vd"].values], axis=1)
+    return LoadLines(voltage, model["record_id"].values, model["record_bias"].values)
+
+
+def surface_variables(surface: Surface, lines: LoadLines) -> xr.Dataset:
+    """Return the time-domain form, as B-spline coefficients for each bias."""
+    knots = surface.spline.knots
+    coefficients = np.stack([surface.at_bias(bias) for bias in range(len(surface.bias_terms))])
+    samples = waveform(lines.voltage, 32)
+    points = samples[:, 0] / np.ptp(knots[0]) + 1j * samples[:, 1] / np.ptp(knots[1])
+    outline = np.array([(points * direction.conjugate()).real.max() for direction in OUTLINE])
+    return xr.Dataset(
+        {
+            "surface": (("bias", *SURFACE_AXES, "term"), coefficients, {"units": "A"}),
+            "surface_outline": ("direction", outline, {"units": "1"}),
+            **{
+                f"{axis}_knots": (f"{axis}_knot", vector, {"units": "V"})
+                for axis, vector in zip(SURFACE_AXES, knots, strict=True)
+            },
+            **{
+                name: ((), getattr(surface.scales, name), {"units": u})
+                for name, u in STATE_UNITS.items()
+            },
+        },
+        coords={"term": np.arange(1 + STATES)},
+    )
+
+
+def table_variables(
+    name: str,
+    lines: LoadLines,
+    currents: Complex,
+    shape: Sequence[int],
+    injection: Injection,
+) -> xr.Dataset:
+    """Tabulate `currents` for each bias, as the variable ``table`` or the bounded ``residual``."""
+    grid = Grid.around(lines, shape)
+    tables, masks = [], []
+    for bias in range(lines.bias.max() + 1):
+        own = lines.bias == bias
+        sent = injection._replace(records=injection.records[own])
+        tables.append(tabulate(lines[own], currents[own], grid, sent, bounded=name == "residual"))
+        masks.append(Region(lines.drive[own], lines.vd1[own]).excess(*grid.nodes()) <= 0)
+    table = np.stack(tables)
+    dims = ("bias", *AXES)
+    variables = xr.Dataset(
+        {
+            name: ((*dims, "harmonic"), table[..., 0, :], {"units": "A"}),
+            "measured": (dims, np.stack(masks), {"units": "1"}),
+        },
+        coords={
+            axis: (axis, nodes, {"units": "V"}) for axis, nodes in zip(AXES, grid, strict=True)
+        },
+    )
+    by_real, by_imaginary = table[..., 1::2, :], table[..., 2::2, :]
+    if by_real.any():
+        for suffix, sign in (("s", -1), ("t", 1)):
+            slopes = (by_real + sign * 1j * by_imaginary) / 2
+            variables[f"{name}_{suffix}"] = (
+                (*dims, "injected", "harmonic"),
+                slopes,
+                {"units": "S"},
+            )
+        ports, orders = np.array(injection.inputs).T
+        variables.coords.update(
+            {"injected_port": ("injected", ports), "injected_harmonic": ("injected", orders)}
+        )
+    return variables
+
+
+def stacked_table(model: xr.Dataset, name: str, weights: Real) -> Complex:
+    """Return a table blended over the biases, laid out as `tabulate` returns it."""
+
+    def blend(variable: str) -> Complex:
+        return np.asarray(np.tensordot(weights, model[variable].values, axes=1))
+
+    table = blend(name)[..., None, :]
+    if f"{name}_s" not in model:
+        return table
+    s, t = blend(f"{name}_s"), blend(f"{name}_t")
+    slopes = np.stack([s + t, 1j * (s - t)], axis=-2).reshape(*s.shape[:3], -1, s.shape[-1])
+    return np.concatenate([table, slopes], axis=-2)
