@@ -3,6 +3,7 @@
 import codecs
 import fnmatch
 import locale
+import os
 import re
 import stat
 import time
@@ -11,6 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path, PureWindowsPath
+from typing import BinaryIO
 
 from loadline.base.errors import InputError
 from loadline.base.limits import MAX_FILE_BYTES, check_limit
@@ -40,7 +42,7 @@ _CODE_PAGES = {
 def file_size(path: PathLike) -> int:
     """Return the size in bytes of an input file, refusing what is no file or is past the limit."""
     try:
-        status = Path(path).stat()
+        status = os.stat(path)  # noqa: PTH116 (as in `_opened`)
     except (FileNotFoundError, NotADirectoryError, ValueError):
         raise InputError(f"{path} does not exist. Check the name and the folder.") from None
     except OSError as error:
@@ -53,24 +55,29 @@ def file_size(path: PathLike) -> int:
     return status.st_size
 
 
-def read_bytes(path: PathLike, most: int = -1) -> bytes:
-    """Return the content of a file, or only its first `most` bytes."""
+@contextmanager
+def _opened(path: PathLike) -> Iterator[BinaryIO]:
     file_size(path)
     try:
-        with Path(path).open("rb") as file:
-            return file.read(most)
+        with open(path, "rb") as file:  # noqa: PTH123 (a Path costs as much as a small file)
+            yield file
     except OSError as error:
         raise _unreadable(path, error) from None
 
 
+def read_bytes(path: PathLike, most: int = -1) -> bytes:
+    """Return the content of a file, or only its first `most` bytes."""
+    with _opened(path) as file:
+        return file.read(most)
+
+
 def read_text(path: PathLike, encoding: str | None = None) -> str:
     """Return the text of a file, with LF line ends. See `decode`."""
-    content = read_bytes(path, _SNIFFED_BYTES)
-    if len(content) == _SNIFFED_BYTES:
-        if not encoding and not content.strip(b"\0"):  # no need to read gigabytes of these
+    with _opened(path) as file:
+        if file.read(_SNIFFED_BYTES) == bytes(_SNIFFED_BYTES):  # no need to read gigabytes more
             raise _not_text(path)
-        content = read_bytes(path)
-    return decode(content, path, encoding)
+        file.seek(0)
+        return decode(file.read(), path, encoding)
 
 
 def decode(content: bytes, path: PathLike, encoding: str | None = None) -> str:
@@ -91,9 +98,9 @@ def decode(content: bytes, path: PathLike, encoding: str | None = None) -> str:
     text = text.lstrip("\ufeff").rstrip("\0\x1a")  # DOS and some instruments pad the end
     if "\0" in text:
         raise _not_text(path)
-    if "\r" in text:
-        # CR CR LF is one line end, which a program on Windows translated twice.
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    # CR CR LF is one line end too, which a program on Windows translated twice.
+    for end in ("\r\n", "\r\n", "\r"):
+        text = text.replace(end, "\n") if "\r" in text else text
     return text
 
 
@@ -125,8 +132,8 @@ def locate(name: str, folder: Path) -> Path:
     absolute Windows path from another computer, if its tail exists under `folder`. Where no file
     matches, or several do, the result is the plain join, which does not exist.
     """
-    if _exists(folder / name):
-        return folder / name
+    if _exists(exact := folder / name):
+        return exact
     plain = folder / name.replace("\\", "/")
     written = PureWindowsPath(name)
     if not written.drive:

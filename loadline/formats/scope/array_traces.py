@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from loadline.base.errors import InputError
 from loadline.base.typing import PathLike, Real
-from loadline.formats.scope.arrays import Arrays
+from loadline.formats.array_files import Arrays
 from loadline.formats.scope.capture import Channel
 from loadline.formats.scope.channels import channel_number
 from loadline.formats.scope.columns import Columns, is_time, to_channels, with_bare_unit
@@ -137,12 +137,11 @@ def _columns(
     headings = [heading] if array.ndim == 1 else _row_headings(len(rows), heading.unit, notes)
     settings = Settings(_lines(place, notes, inherited=True))
     for n, (own, row) in enumerate(zip(headings, rows, strict=True)):
-        with np.errstate(all="ignore"):
-            values = row.astype(float)
-            if row.dtype.kind != "f" and not is_time(own):
-                values = _decode(values, settings, own.name, (n, len(rows)), path)
-                own = own._replace(unit=own.unit or "V") if settings.texts("gain") else own
-            yield own, (parse_unit(own.unit) or Unit()).to_si(values)
+        values = row.astype(float)
+        if row.dtype.kind != "f" and not is_time(own) and settings.texts("gain"):
+            values = _decode(values, settings, own.name, (n, len(rows)), path)
+            own = own._replace(unit=own.unit or "V")
+        yield own, (parse_unit(own.unit) or Unit()).to_si(values)
 
 
 def _row_headings(count: int, unit: str, notes: Arrays) -> list[Heading]:
@@ -157,8 +156,6 @@ def _decode(
     codes: Real, settings: Settings, name: str, row: tuple[int, int], path: PathLike
 ) -> Real:
     """Return (code - reference) gain + offset, for whole numbers that come with a gain."""
-    if not settings.texts("gain"):
-        return codes
     terms = {
         key: settings.for_channel(key, name, *row) or ["0"]
         for key in ("gain", "offset", "reference", "unsigned_offset")

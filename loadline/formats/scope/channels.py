@@ -21,6 +21,7 @@ _IN_FILE_NAME = (
 def channel_number(name: str) -> int | None:
     """Return the number of the scope input that a name stands for, if it stands for one."""
     parts = words(name)
+    parts = parts[1:] if parts[:2] == ("voltage", "channel") else parts
     if len(parts) > 1 and parts[0] in _PREFIXES:
         label, rest = parts[1], parts[2:]
     elif len(parts) == 1:

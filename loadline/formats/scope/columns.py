@@ -54,7 +54,7 @@ def is_time(heading: Heading) -> bool:
 def with_bare_unit(heading: Heading) -> Heading:
     """Return a heading that is only ``Volt`` or ``ms`` as a unit without a name."""
     unit = None if heading.unit else parse_unit(heading.name)
-    return Heading(heading.label, "", heading.name) if unit and unit.base in "Vs" else heading
+    return Heading(heading.label, "", heading.name) if unit and unit.base in ("V", "s") else heading
 
 
 def to_channels(columns: Columns, options: ScopeOptions) -> list[Channel]:
@@ -161,10 +161,8 @@ def _rises(values: Real) -> bool:
     """Return whether values look like a time, even one with a fault or with no digits left."""
     segments = count_segments(values)
     first = values[: len(values) // segments]
-    if not np.isfinite(first).all():
-        return False
-    falls = np.count_nonzero(first[1:] < first[:-1])
-    return not values.any() or bool(first[-1] > first[0] and falls <= len(first) // 100)
+    rises, falls = np.sum(first[1:] > first[:-1]), np.sum(first[1:] < first[:-1])
+    return not values.any() or bool(rises > 3 * falls and falls <= 2 + len(first) // 100)
 
 
 def _time_base(columns: Columns, n: int, options: ScopeOptions) -> TimeBase:
@@ -221,7 +219,8 @@ def _channel_names(columns: Columns, signals: list[int]) -> list[str]:
     names = [columns.headings[n].name for n in signals]
     names = ["" if name_key(name) in _ANY_CHANNEL else name for name in names]
     sources = columns.settings.texts("source")
-    if len(sources) == len(names) and (not any(names) or len(set(names)) < len(names)):
+    vague = set(names) <= {"", "Ampl", "Amplitude"} or len(set(names)) < len(names)
+    if vague and len(sources) == len(names):
         return sources
     return names
 

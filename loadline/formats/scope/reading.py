@@ -4,12 +4,13 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from loadline.base.errors import InputError
 from loadline.base.typing import PathLike
+from loadline.formats.array_files import array_loader
 from loadline.formats.scope.array_traces import arrays_to_channels
-from loadline.formats.scope.arrays import array_loader
 from loadline.formats.scope.capture import Channel, finish, to_dataset
 from loadline.formats.scope.isf import CURVE, read_isf
 from loadline.formats.scope.options import NO_OPTIONS, ScopeOptions, option
@@ -35,9 +36,9 @@ def read_scope(path: PathLike, options: ScopeOptions = NO_OPTIONS) -> xr.Dataset
 
 def read_channels(paths: Sequence[PathLike], options: ScopeOptions = NO_OPTIONS) -> xr.Dataset:
     """Read files that each hold channels of one acquisition. See `read_scope`."""
-    return to_dataset(
-        [channel for path in paths for channel in finish(_read(path, options), path, options)]
-    )
+    with np.errstate(all="ignore"):  # damage gives infinities, which `finish` deals with
+        files = [finish(_read(path, options), path, options) for path in paths]
+        return to_dataset([channel for channels in files for channel in channels])
 
 
 def read_record(cell: str, folder: Path, options: ScopeOptions = NO_OPTIONS) -> xr.Dataset:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from loadline.formats.scope.channels import channel_number
 from loadline.formats.tables.cells import parse_number
-from loadline.formats.tables.headings import name_key, parse_heading
+from loadline.formats.tables.headings import name_key, parse_heading, words
 from loadline.formats.tables.lines import split_cells, uncomment
 from loadline.formats.tables.units import Unit, parse_unit, units_mentioned
 
@@ -23,7 +23,7 @@ _NAMES = {
     "unit": "vertical_unit vertical_units yunit yunits y_unit vunit voltage_unit amplitude_unit "
     "vertikale_einheit",
     "any_unit": "unit",
-    "source": "source channel trace_name waveform_source quelle",
+    "source": "source channel channel_data trace_name waveform_source quelle",
     "scale": "vertical_scale",
     "gain": "yinc y_increment ymult vertical_gain gain scale scale_factor volts_per_count",
     "offset": "yorg y_origin yzero add_offset",
@@ -124,6 +124,9 @@ def _parse_line(line: str, separator: str) -> tuple[Setting, ...]:
             groups.append((key, channel, unit, [value] if value else []))
         elif groups:
             groups[-1][3].append(cell)
+    named = [cell for cell in cells[1:] if channel_number(cell) and len(words(cell)) > 1]
+    if not groups and (len(named) > 1 or (named and not cells[0])):  # a row above the header
+        groups = [("source", None, None, named)]
     if not groups:
         groups = [("any_unit", _channel_in(line), None, list(units_mentioned(line)))]
     return tuple(setting for group in groups for setting in _settings(*group))

@@ -5,6 +5,7 @@ from pathlib import Path
 from loadline.base.errors import InputError, warn
 from loadline.base.typing import PathLike
 from loadline.formats.scope.capture import Channel
+from loadline.formats.scope.channels import channel_number
 from loadline.formats.scope.columns import Columns, is_time, to_channels, with_bare_unit
 from loadline.formats.scope.options import ScopeOptions, option
 from loadline.formats.scope.settings import Settings, setting_key
@@ -76,6 +77,12 @@ def _refuse_short_header(sheet: Sheet) -> None:
         first, *others = map(parse_heading, split_cells(line, sheet.layout.separator) or [""])
         if is_time(first) and others and not any(is_number(other.label[:1]) for other in others):
             raise short_header(sheet.where(0), len(others) + 1, len(sheet.layout.headings))
+        halves = len(sheet.layout.numeric) == 2 and sheet.layout.separator == ","
+        if halves and not others and channel_number(first.name) and sheet.first_row()[1].isdigit():
+            raise InputError(
+                f"{sheet.where(0)}: '{first.label}' stands above two columns, or above one with "
+                f"decimal commas. Name both, or set {option('decimal')}."
+            )
 
 
 def _setting_lines(sheet: Sheet) -> list[str]:

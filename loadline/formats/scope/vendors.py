@@ -51,7 +51,7 @@ def read_vendor_file(path: PathLike, head: bytes, options: ScopeOptions) -> list
         raise InputError(
             f"{path} is neither text nor a scope format that loadline knows. Save the trace as CSV."
         ) from None
-    with reading_as(path, "a scope's binary file"), np.errstate(all="ignore"):
+    with reading_as(path, "a scope's binary file"):
         if model == "Keysight":
             return _keysight(path)
         if model == "Tek":

@@ -31,8 +31,9 @@ _TRANSLATIONS = {
 _LONGEST = 200  # characters; what is longer is prose
 _WORD = re.compile(r"[^\W\d_]+|\d+")
 _BRACKETED = re.compile(r"(.*?)[\s_/]*[(\[{<]([^()\[\]{}<>]*)[)\]}>](.*)")
-_SUFFIXED = re.compile(r"(.*?)(?:(?:^|[\s_])(?:in|en)[\s_]+|[\s_/,:]+|(?<=\d))([^\s_/,:\d]+)")
+_SUFFIXED = re.compile(r"(.*?)(?:(?:^|[\s_])(?i:in|en)[\s_]+|[\s_/,:]+|(?<=\d))([^\s_/,:\d]+)")
 _GERMAN_COMPOUND = re.compile(r"(?<=\w)(spannung|strom)")
+_LETTERED = {"channel", "input", "trace", "port"}  # "Channel A" is not in amperes
 _NO_UNIT = {"", "-", "--", "—", "1", "none"}
 
 
@@ -73,6 +74,8 @@ def parse_heading(label: str, unit_cell: str = "") -> Heading:
     below = unit_cell.strip(" ()[]{}<>")
     if below.lower() in _NO_UNIT:
         return Heading(text, name, unit)
+    if unit == "A" and below.endswith("V"):  # "average(A)" is computed from channel A
+        return Heading(text, text, below)
     if unit and parse_unit(unit) not in (None, parse_unit(below)):
         return Heading(text, name, f"{unit} or {below}")  # which no reader will accept
     return Heading(text, name, below)
@@ -86,6 +89,6 @@ def _split(text: str) -> tuple[str, str]:
             if parse_unit(unit) or not (parts[3] or unit.isdigit()):
                 return name, "" if unit.lower() in _NO_UNIT else unit
     parts = _SUFFIXED.fullmatch(text)
-    if parts and parse_unit(parts[2]) and words(parts[1])[-1:] != ("channel",):  # "Channel A"
+    if parts and parse_unit(parts[2]) and not _LETTERED.intersection(words(parts[1])[-1:]):
         return parts[1], parts[2]
     return text, ""

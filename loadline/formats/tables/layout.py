@@ -26,8 +26,7 @@ from loadline.formats.tables.units import parse_unit
 
 _MOST_LINES_ABOVE = 50_000  # a sequence capture lists each of its segments there
 _LINES_SEARCHED_FOR_NAMES = 500
-_SPOILT_NUMBER = re.compile(r"#|\D{0,12}\d*[.,]\d+(?:[eE][-+]?\d+)?\D{0,12}$")
-_RULE = re.compile(r"[\s,;+|]*[-=_*]{3}[-=_*\s,;+|]*")
+_SPOILT_NUMBER = re.compile(r"#|[^\d]{0,12}(?:\d*[.,]|[ ~<>])\d+(?:[eE][-+]?\d+)?\D{0,12}$")
 
 
 class _Line(NamedTuple):
@@ -78,15 +77,14 @@ def find_layout(
     """Find the table in `text`: by the headings that are `known`, or else by its numbers."""
     lines = sample_lines(text, path)
     if not lines:
-        raise InputError(f"{path} is empty. Save or export it again.")
+        raise InputError(f"{path} is empty, or holds only comments. Save or export it again.")
     separator = find_separator(list(lines.values()), decimal)
     rows = {offset: split_cells(line, separator) for offset, line in lines.items()}
     numeric = _numeric_columns(list(rows.values()))
 
     def head() -> Iterator[_Line]:
         for offset, line in islice(iter_lines(text, path), _MOST_LINES_ABOVE):
-            if not _RULE.fullmatch(line):
-                yield _Line(offset, line, split_cells(uncomment(line), separator))
+            yield _Line(offset, line, split_cells(uncomment(line), separator))
 
     top = _by_names(head(), known, separator) if known else None
     labelled = numeric[:1] == [1] and not next(iter(rows.values()))[0]
@@ -146,9 +144,7 @@ def _by_names(
         last, units = best + 1, head[best + 1].cells
     elif above and len(above[-1].cells) == len(names) and _are_units(above[-1].cells):
         units = above.pop().cells
-    # Start at the next row if there is one, since a rule may be drawn above it.
-    below = [line.offset for line in head[last + 1 : last + 2]]
-    return _Top(above, names, _aligned(units, names, separator), (*below, head[last].end)[0])
+    return _Top(above, names, _aligned(units, names, separator), head[last].end)
 
 
 def _by_numbers(
@@ -178,7 +174,7 @@ def _by_numbers(
     if partial < len(above) or any(len(line.cells) > 1 for line in above):
         first = [*above, first][len(above) - partial]
     del above[len(above) - partial :]
-    units = above.pop().cells if above and _are_units(_at(above[-1].cells, numeric)) else []
+    units = above.pop().cells if _ends_in_units([_at(a.cells, numeric) for a in above[-2:]]) else []
     for n in reversed(range(max(len(above) - 3, 0), len(above))):
         names = _names(above[n], separator)
         if _are_names(names, numeric, separator):
@@ -223,7 +219,9 @@ def _is_partial_row(line: _Line, numeric: list[int]) -> bool:
     """Return whether a line is a row of data in which values are missing or spoilt."""
     first, *others = _at(line.cells, numeric)
     spoilt = _SPOILT_NUMBER.match(first) and others and all(map(is_number, others))
-    return is_number(first) or bool(spoilt)
+    # With nothing in its first cell, it is a row unless it numbers the channels.
+    blank = not first and any(is_number(cell) and not cell.isdigit() for cell in others)
+    return is_number(first) or bool(spoilt) or blank
 
 
 def _count_units(cells: list[str]) -> tuple[int, list[str]]:
@@ -248,13 +246,26 @@ def _are_units(cells: list[str]) -> bool:
     return count + spare == len(filled) or (unit is not None and unit.base == "s" and count > 1)
 
 
+def _ends_in_units(rows: list[list[str]]) -> bool:
+    """Return whether the last row holds units, even if the unit of its time is not known."""
+    timed = [words(row[0])[:1] == ("time",) for row in rows]
+    if timed == [True, False] and _is_row_of_units(rows[1]):
+        return True
+    return bool(rows) and _are_units(rows[-1])
+
+
 def _are_names(cells: list[str], numeric: list[int], separator: str) -> bool:
     if len(cells) <= numeric[-1] or (separator == SPACES and len(cells) > numeric[-1] + 1):
         return False
+    first = cells[numeric[0]]
     names = [name for name in _at(cells, numeric) if name]
-    # Some scopes name a channel by its bare number.
+    if first.endswith((":", "=")):
+        return False
+    # After the time, some scopes name each channel by its bare number.
+    timed = words(first)[:1] in ((), ("time",), ("t",), ("x",))
     named = (
-        len(name) < 3 if name.isdigit() else not is_number(name) and any(map(str.isalpha, name))
+        (timed and name.isdigit() and len(name) < 3)
+        or (not is_number(name) and any(map(str.isalpha, name)))
         for name in names
     )
     return all(named) and (2 * len(names) > len(numeric) or bool(cells[numeric[-1]]))
@@ -279,7 +290,7 @@ def _names(line: _Line, separator: str) -> list[str]:
 
 def _continues(name: str, word: str) -> bool:
     """Return whether a word belongs to the heading before it: Channel 1, Id (mA), Id in mA."""
-    if word[0] in "([/" or word == "in" or name.split()[-1:] in (["in"], ["/"]):
+    if word[0] in "([/" or word.lower() == "in" or name.lower().split()[-1:] in (["in"], ["/"]):
         return True
     unit = len(word) > 1 and parse_unit(word) and not parse_unit(name)
     return bool(unit) or words(name) == ("channel",)

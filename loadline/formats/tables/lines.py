@@ -17,8 +17,9 @@ INNER_BREAK = "\u2028"
 
 _LONGEST_LINE = 100_000  # characters
 _LAST_LINES = 5
+_MOST_LINES_SEARCHED = 1_100_000  # Excel may write its million rows, empty
 _COMMENT = re.compile(r"\s*(?!#N/A|#[A-Z/0]+[!?])(?:[#%!]+|//|```)")  # not Excel's #VALUE!
-_EMPTY = re.compile(r'[\s,;"]*')
+_EMPTY = re.compile(r'[-\s,;"=_*+|—]*')
 _OPEN_QUOTE = re.compile(r'^(?:[^"\n]*+"[^"\n]*+")*+[^"\n]*+"', re.MULTILINE)
 _QUOTED_CELL = re.compile(r'"(?<![^,;\t\n]")(?:[^"]|""){0,2000}+"(?![^,;\t\n])')
 _PART_OF_ROW = re.compile(r"\n.*[,;\t][-+]?\d")
@@ -39,7 +40,9 @@ def join_broken_cells(text: str) -> str:
 def iter_lines(text: str, path: PathLike) -> Iterator[tuple[int, str]]:
     """Yield the offset and the text of each line that is not empty."""
     start = 0
-    while start < len(text):
+    for _ in range(_MOST_LINES_SEARCHED):
+        if start >= len(text):
+            return
         end = text.find("\n", start)
         end = len(text) if end < 0 else end
         if end - start > _LONGEST_LINE:
@@ -58,7 +61,7 @@ def line_at(text: str, offset: int) -> int:
 
 
 def is_empty(line: str) -> bool:
-    """Return whether a line holds nothing but separators."""
+    """Return whether a line holds nothing but separators, dashes or a rule."""
     return _EMPTY.fullmatch(line) is not None
 
 
@@ -101,7 +104,8 @@ def find_separator(lines: list[str], decimal: str | None) -> str:
     if decimal == "," and '"' not in lines[0]:
         lines = [re.sub(r"(?<=\d),(?=\d)", ".", line) for line in lines]
     sample = "\n".join(lines)
-    candidates = [separator for separator in f"\t;,{SPACES}" if separator in sample] or [","]
+    candidates = [separator for separator in f"\t;,{SPACES}" if separator in sample]
+    candidates = candidates or [";" if decimal == "," else ","]
 
     def merit(separator: str) -> float:
         return sum(
@@ -119,7 +123,9 @@ def find_separator(lines: list[str], decimal: str | None) -> str:
 
 def _lines_before(text: str, end: int, count: int) -> dict[int, str]:
     lines: dict[int, str] = {}
-    while end > 0 and len(lines) < count:
+    for _ in range(_MOST_LINES_SEARCHED):
+        if end <= 0 or len(lines) == count:
+            break
         start = text.rfind("\n", 0, end) + 1
         line = text[start : min(end, start + _LONGEST_LINE)]
         if not (is_empty(line) or is_comment(line)):

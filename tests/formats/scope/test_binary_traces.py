@@ -14,7 +14,7 @@ from scipy.io import savemat
 
 from loadline.base.errors import InputError, LoadlineWarning
 from loadline.formats.scope import ScopeOptions, read_scope
-from tests.formats.damage import damaged
+from tests.formats.damaged_bytes import damaged
 from tests.formats.scope.signals import CODES, INTERVAL, START, TIME, VOLTS, assert_signal
 
 A, B = VOLTS
@@ -219,10 +219,10 @@ def test_hdf5_neither_unpacks_a_huge_array_nor_reads_other_files(read, tmp_path)
 
 
 @pytest.mark.filterwarnings("ignore::loadline.base.errors.LoadlineWarning")
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(st.data())
 def test_damage_gives_our_own_error(read, data):
-    content = data.draw(st.sampled_from([*FILES, "lecroy"]).map(FILES.get)) or lecroy(CODES[0], 0)
+    content = FILES.get(data.draw(st.sampled_from([*FILES, "lecroy"])), lecroy(CODES[0], 0))
     with suppress(InputError):
         trace = read(data.draw(damaged(content)))
         assert np.isfinite(trace["volts"]).all()

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from loadline.base.errors import InputError, LoadlineWarning
 from loadline.formats.scope import ScopeOptions, read_scope
 from loadline.formats.tables import sheet
-from tests.formats.damage import damaged
+from tests.formats.damaged_bytes import damaged
 from tests.formats.scope.signals import INTERVAL, VOLTS, assert_signal, rows
 
 HEADER = "TIME,CH1,CH2\n"
@@ -98,6 +98,7 @@ LAYOUTS = {
     "times without values": HEADER + "-8.16e-7,,\n-8.08e-7,,0.1\n" + PLAIN + "8e-7,,\n" * 9,
     "coarse time": HEADER + rows("{t:.7f},{a},{b}"),
     "two-digit time": HEADER + rows("{t:.1e},{a},{b}"),
+    "units in capitals after IN": "IN S,CH1 IN MV,CH2 IN V\n" + rows("{t},{ma},{b}"),
     "footer": HEADER + PLAIN + "End of data\n",
 }
 
@@ -115,6 +116,11 @@ def test_every_layout_reads_as_the_clean_file(read, layout):
     [
         ("x-axis,2,1\nsecond,Volt,Volt", ["2", "1"]),
         ("x-axis,1,2", ["1", "2"]),
+        ("Averages,2,4", ["CH1", "CH2"]),
+        ("Time,Channel A,average(A)\n(s),(V),(V)", ["Channel A", "average(A)"]),
+        (",CH2,CH1\nSecond,Volt,Volt", ["CH2", "CH1"]),
+        (",CH2,CH1\nTime (s),Voltage (V),Voltage (V)", ["CH2", "CH1"]),
+        ('"Channel Data","CH 3","CH 4"\n"Attenuation =",10,1\nTime,Volt,Volt', ["CH 3", "CH 4"]),
         ("in s,C1 in V,C3 in V", ["C1", "C3"]),
         ("Time,A,B", ["A", "B"]),
         ("Zeit,Kanal A,Kanal C\n(s),(V),(V)", ["Kanal A", "Kanal C"]),
@@ -133,6 +139,9 @@ AMBIGUITIES = {
     "interval of a time without digits": (HEADER + rows("{t:.3f},{a},{b}"), {"interval": 8e-9}, 0),
     "time_unit": (HEADER + rows("{ns:.0f},{a},{b}"), {"time_unit": "ns"}, -8e-7),
     "time_unit unknown": ("t (æs),CH1,CH2\n" + rows("{us},{a},{b}"), {"time_unit": "us"}, -8e-7),
+    "time_unit in words": (
+        "Time;CH1;CH2\nticks;V;V\n" + rows("{us};{a};{b}"), {"time_unit": "us"}, -8e-7
+    ),
     "unit": (HEADER + MILLI, {"unit": "mV"}, -8e-7),
     "unit unknown": ("Time,CH1 (x10),CH2\n" + PLAIN, {"unit": "V"}, -8e-7),
 }  # fmt: skip
@@ -154,6 +163,13 @@ def test_a_comma_before_three_digits(read):
     assert read(text, decimal=".")["volts"][0, 0] == 1.25
 
 
+def test_one_column_with_decimal_commas(read):
+    text = "Sample Interval;8,0e-9\nCH1\n" + rows("{a:.3f}", ",")
+    with pytest.raises(InputError, match="'decimal' under"):
+        read(text)
+    assert_signal(read(text, decimal=","), ["CH1"], start=0)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -173,6 +189,7 @@ def test_a_comma_before_three_digits(read):
         ("Time,CH1 (div),CH2 (div)\n" + PLAIN, "are in divs"),
         ("TIME,CH1,TIME,CH2\n" + rows("{t},{a},{ms},{b}"), "different time bases"),
         ("Vertical Units,V\nVertical Scale,0.5\n" + HEADER + MILLI, "converter codes"),
+        ("Sample Interval,8e-9\n" + with_line(PLAIN, 1, "8e-7,0,0"), "time does not rise"),
         (HEADER + "0,1,2\n", "fewer than two samples"),
     ],
     ids=lambda value: value if len(value) < 45 else "",

@@ -52,6 +52,7 @@ LAYOUTS = {
     "capital units": "FILE,VG_DC (V),ID_DC (MA)\n" + IN_MILLIAMPERES,
     "suffixes": "file,vg_dc/V,id_dc_mA\n" + IN_MILLIAMPERES,
     "in": "file,vg_dc in V,id_dc in Milliampere\n" + IN_MILLIAMPERES,
+    "row of dashes": HEADER + ",-,-\n" + ROWS,
     "row of units": HEADER + "-,V,mA\n" + IN_MILLIAMPERES,
     "row of units as a comment": HEADER + "#,[V],[mA]\n" + IN_MILLIAMPERES,
     "row of units between spaces": "file vg_dc id_dc\n V mA\n" + IN_MILLIAMPERES.replace(",", " "),
@@ -169,6 +170,11 @@ def test_all_columns(tmp_path):
     assert (table["Vd"].tolist(), table.units["Vd"]) == ([0.5, 1], "V")
     assert table["state"].tolist() == ["on", "off"]
     np.testing.assert_array_equal(table["Id(1)(2)"], [np.nan, 4])
+
+
+def test_a_first_row_with_a_gap_is_a_row(tmp_path):
+    (tmp_path / "t.csv").write_text("Vd,Vg,Id\n,-1.8,0.1\n1,-1.8,0.2\n2,-1.8,0.3\n")
+    np.testing.assert_array_equal(read_columns(tmp_path / "t.csv")["Vd"], [np.nan, 1, 2])
 
 
 def test_real_tables(shared):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from loadline.base.errors import InputError
 from loadline.formats.tables import Column, read_columns, read_table, write_table
-from tests.formats.damage import damaged
+from tests.formats.damaged_bytes import damaged
 
 COLUMNS = [Column("case", text=True), Column("frequency", "Hz"), Column("pavs_dbm", "dBm")]
 NUMBERS = st.floats(-1e30, 1e30)

@@ -1,10 +1,11 @@
-"""Traces saved as arrays: NumPy, MATLAB and HDF5 files."""
+"""The named arrays in NumPy, MATLAB and HDF5 files."""
 
 import io
 import math
 import struct
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 from loadline.base.errors import InputError
 from loadline.base.limits import MAX_FILE_BYTES, MAX_SAMPLES, check_limit
 from loadline.base.typing import PathLike
+from loadline.formats.isolation import load_isolated
 from loadline.formats.tables.files import ZIP, check_unpacked_size
 from loadline.formats.text import read_bytes, reading_as
 
@@ -25,9 +27,9 @@ _DEEPEST = 8  # levels of MATLAB structures
 def array_loader(path: PathLike, head: bytes) -> Callable[[PathLike], Arrays] | None:
     """Return the function that loads a file that starts with `head`, if it is one of arrays."""
     if head.startswith((b"\x89HDF", b"MATLAB 7.3")):
-        return _load_hdf5
+        return partial(load_isolated, _load_hdf5)
     if head.startswith(b"MATLAB") or _is_matlab_4(head):
-        return _load_matlab
+        return partial(load_isolated, _load_matlab)
     if head.startswith(ZIP):
         with reading_as(path, "a zip archive"):
             names = check_unpacked_size(path)
@@ -70,7 +72,11 @@ def _flatten(place: tuple[str, ...], value: Any) -> Iterator[tuple[tuple[str, ..
         for name, inner in value.items() if len(place) < _DEEPEST else ():
             yield from _flatten((*place, name), inner)
     elif not isinstance(value, list):
-        yield place, np.asarray(value)
+        array = np.asarray(value)
+        if array.dtype.kind != "O":
+            yield place, array.view(array.dtype.str)
+        elif all(isinstance(item, str | bytes) for item in array.flat):
+            yield place, np.array(array.tolist())
 
 
 def _load_hdf5(path: PathLike) -> Arrays:
