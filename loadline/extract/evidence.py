@@ -32,14 +32,14 @@ _NO_GAIN = 0.01  # of the largest gm; below it τ = Cm/gm means nothing
 
 def parasitic_variables(refined: Refined) -> xr.Dataset:
     """Return every parasitic, and along ``parasitic`` the uncertainty of the fitted ones."""
-    names = [name for name in PARASITICS if name in refined.values]
+    names = [name for name in PARASITICS if name in refined.uncertainty or refined.values.get(name)]
     sigma = [refined.uncertainty.get(name, np.nan) for name in names]
     variables = xr.Dataset(
         {
             name: ((), refined.values.get(name, 0.0), {"units": unit})
             for name, unit in PARASITICS.items()
         },
-        coords={"parasitic": names},
+        coords={"parasitic": np.array(names, str)},
     )
     variables["parasitic_uncertainty"] = ("parasitic", sigma, {"units": "that of each parasitic"})
     variables["parasitic_undetermined"] = (

@@ -30,11 +30,13 @@ def extract_parasitics(
     names = [name for name in (*_BASIC, *SUBSTRATES[substrate]) if name not in known]
     if not names:
         return fit_jointly(sweep, [{}], known)
-    if (count := int(np.median(sweep.measured.sum(axis=1)))) < _FEWEST_FREQUENCIES:
+    counts = sweep.measured.sum(axis=1)
+    if (count := counts.max()) < _FEWEST_FREQUENCIES:
         raise InputError(
             f"Parasitics cannot be told from the transistor at {count} frequency point(s). Measure "
             "a sweep, up to about fT, or give known parasitics with --device."
         )
+    sweep = sweep.at(np.flatnonzero(counts >= _FEWEST_FREQUENCIES))
     cold = extract_cold(sweep, known)
     if not refine and set(names) - set(_BASIC):
         raise InputError(

@@ -33,6 +33,9 @@ from loadline.extract.tables import (
 _FEWEST_GATE_LEVELS = 3
 _ENOUGH_LEVELS = 4
 _ON_A_LINE = 0.99  # the correlation of Vg and Vd
+_PAST_THE_KNEE = 3.0  # times the voltage at which the open channel would carry the full current
+_LOWEST_BAND = 1e6  # Hz
+_LEAST_GAIN = 0.01  # |S21 - S12|
 _POOR_FIT_PCT = 15.0
 _SAME_TEMPERATURE = 10.0  # K
 _MEASURE_GRID = (
@@ -70,6 +73,7 @@ def extract_table_model(
     """Return the model of de-embedded `sparameters`, laid out as ``docs/extraction.md`` says."""
     sweep = Sweep.from_dataset(sparameters)
     _check_biases(sweep)
+    _check_sweeps(sweep)
     temperature = _temperature(sparameters["temperature"].values)
     refined = extract_parasitics(sweep, recipe.parasitics, recipe.substrate, recipe.refine)
     parasitics = refined.values
@@ -85,6 +89,7 @@ def extract_table_model(
     supplies = np.array([sweep.vg, sweep.vd, np.nan_to_num(gate_current), drain_current])
     biases = Biases(*_intrinsic_voltages(supplies, parasitics), sweep.cold, stretches)
     _check_currents(biases, supplies)
+    _check_knee(biases, drain_current, elements.gds)
     diodes = _diodes(recipe, supplies, parasitics)
     to_drain = diodes.junction(biases.vgs - biases.vds)[0] if diodes else 0
 
@@ -109,9 +114,22 @@ def extract_table_model(
     return model
 
 
-def _check_biases(sweep: Sweep) -> None:
+def _check_sweeps(sweep: Sweep) -> None:
     if not sweep.measured.any(axis=1).all():
         raise InputError("Some biases have no frequency above 0 Hz. Measure a sweep at each.")
+    if sweep.frequency[-1] < _LOWEST_BAND:
+        raise InputError(
+            f"The frequencies end at {sweep.frequency[-1]:g} Hz, where no capacitance shows. If "
+            "they are in GHz, say so: in the option line, or in the column's name, as freq_GHz."
+        )
+    if abs(sweep.s[1, 0] - sweep.s[0, 1]).max() < _LEAST_GAIN:
+        raise InputError(
+            "S21 equals S12 at every bias, so nothing amplifies. Check that the transistor was "
+            "contacted and biased, and measure above pinch-off too."
+        )
+
+
+def _check_biases(sweep: Sweep) -> None:
     hot = ~sweep.cold & (sweep.vd > 0)
     gate_levels = len(np.unique(sweep.vg[hot].round(2)))
     if gate_levels < _FEWEST_GATE_LEVELS:
@@ -176,6 +194,15 @@ def _check_currents(biases: Biases, supplies: Real) -> None:
         raise InputError(
             f"Drain currents of up to {abs(current).max():g} A would drop more than the drain "
             "voltage across rd and rs. If they are in mA, say so in their name: id_dc (mA)."
+        )
+
+
+def _check_knee(biases: Biases, current: Real, gds: Real) -> None:
+    lowest, channel = biases.vds[biases.forward].min(), gds[biases.cold].max(initial=0)
+    if channel * lowest > _PAST_THE_KNEE * current.max():
+        warn(
+            f"No bias lies in the knee, so below Vds = {lowest:.2g} V the tables are a guess from "
+            "the cold channel's conductance. For a mixer or a saturated amplifier, measure there."
         )
 
 

@@ -122,6 +122,7 @@ def tabulate_current(biases: Biases, current: Real, gds: Real) -> xr.Dataset:
     )
     # What is known on the edge holds beyond it, which only a pinched-off channel can promise.
     known[-1], known[:, 0], known[:, -1] = False, False, False
+    known[0] &= abs(table[0]) <= _PINCHED * abs(table).max()
     return current_table(gate_nodes, drain_nodes, table, known)
 
 

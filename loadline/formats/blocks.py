@@ -58,15 +58,15 @@ def content_lines(text: str, comment: str = "!") -> Iterator[Line]:
             yield Line(number, line)
 
 
-def head_lines(path: PathLike, comment: str = "!") -> list[str]:
-    """Return a file's first lines in upper case, to tell its format by; none if unreadable."""
+def head_lines(path: PathLike, comment: str = "!") -> Iterator[str]:
+    """Yield a file's first lines in upper case, to tell its format by; none if unreadable."""
     try:
         head = read_bytes(path, _HEAD_BYTES)
     except InputError:
-        return []
+        return
     # Keywords are ASCII, so dropping the other bytes decodes UTF-16 and every code page alike.
     text = head.replace(b"\0", b"").decode("ascii", "ignore").upper().replace("\r", "\n")
-    return [line.text for line in content_lines(text, comment)]
+    yield from (line.text for line in content_lines(text, comment))
 
 
 def fault(path: PathLike, line: Line, problem: str) -> InputError:

@@ -49,8 +49,8 @@ class _Package:
 
 def is_citi(path: PathLike) -> bool:
     """Say whether a file begins as a CITIfile does."""
-    lines = [line for line in head_lines(path, "#!") if not line.startswith("COMMENT")]
-    return bool(lines) and lines[0].startswith("CITIFILE")
+    lines = (line for line in head_lines(path, "#!") if not line.startswith("COMMENT"))
+    return next(lines, "").startswith("CITIFILE")
 
 
 def read_citi(path: PathLike) -> list[Block]:

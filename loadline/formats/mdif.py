@@ -42,9 +42,11 @@ _WORD = re.compile(r'"[^"]*"|\S+')
 
 def is_mdif(path: PathLike) -> bool:
     """Say whether a file begins as MDIF does. Load-pull files with a ``<>`` template do not."""
-    words = [line.split()[0] for line in head_lines(path) if not line.startswith(("REM", "#"))]
-    opens = bool(words) and words[0] in ("VAR", "BEGIN") and "BEGIN" in words
-    return opens and "BEGIN<>" not in words and "VAR<>" not in words
+    words = (line.split()[0] for line in head_lines(path) if not line.startswith(("REM", "#")))
+    if (first := next(words, "")) not in ("VAR", "BEGIN"):
+        return False
+    keywords = {first, *words}
+    return "BEGIN" in keywords and not keywords & {"BEGIN<>", "VAR<>"}
 
 
 def read_mdif(path: PathLike) -> list[Block]:

@@ -36,7 +36,7 @@ class _Header:
 
 def is_mdm(path: PathLike) -> bool:
     """Say whether a file begins as an IC-CAP measurement file does."""
-    return head_lines(path)[:1] == ["BEGIN_HEADER"]
+    return next(head_lines(path), "") == "BEGIN_HEADER"
 
 
 def read_mdm(path: PathLike) -> list[Block]:

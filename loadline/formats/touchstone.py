@@ -80,7 +80,7 @@ class _Sections:
 
 def is_touchstone(path: PathLike) -> bool:
     """Say whether a file is Touchstone, by its first line or else by its suffix."""
-    first = "".join(head_lines(path)[:1])
+    first = next(head_lines(path), "")
     if first.startswith("[VERSION]") or _OPTION_LINE.fullmatch(first):
         return True
     return _SUFFIX.fullmatch(Path(path).suffix) is not None

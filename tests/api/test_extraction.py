@@ -5,6 +5,8 @@ import pytest
 import skrf
 
 from loadline.api.extraction import extract_device
+from loadline.api.models import build_model
+from loadline.api.simulation import simulate
 from loadline.base.errors import InputError, LoadlineWarning
 from loadline.formats.device_file import read_device
 from loadline.formats.sparameters import read_sparameters
@@ -134,7 +136,7 @@ def test_options_that_cannot_be_met(options, message):
 
 def test_a_measured_fet(shared, tmp_path):
     path = shared / "real/sparameters/FP1.mdif"
-    with pytest.warns(LoadlineWarning, match="cannot determine"):
+    with pytest.warns(LoadlineWarning, match="cannot determine|in the knee"):
         extract_device(path, output=tmp_path)
     measured = read_sparameters(path)
     errors = errors_pct(measured, tmp_path)[measured["vd_dc"] > 0]
@@ -153,3 +155,17 @@ def test_the_parasitics_of_the_simulated_reference(reference, extracted_referenc
     true = tomllib.loads((reference / "device.toml").read_text())["parasitics"]
     found = read_device(extracted_reference / "device.toml")
     assert_parasitics(found, true, 0.1)
+
+
+def test_the_extracted_files_predict_the_simulated_reference(
+    reference, reference_run, extracted_reference
+):
+    model = build_model(reference_run, device=extracted_reference / "device.toml")
+    with pytest.warns(LoadlineWarning, match="left the measured region"):
+        result = simulate(model, reference / "cases.csv")
+    expected = np.genfromtxt(reference / "expected.csv", delimiter=",", names=True)
+    inside = expected["inside"] == 1
+    assert result["converged"].all()
+    assert not result["extrapolated"].values[inside].any()
+    assert abs(result["pout_dbm"].values - expected["pout_dbm"])[inside].max() < 0.25
+    assert abs(result["pae_pct"].values - expected["pae_pct"])[inside].max() < 2

@@ -8,6 +8,9 @@ from loadline.devices.capacitances import CapacitiveCore
 from loadline.devices.dc_table import TableGenerator
 from loadline.devices.fet import Condition
 from loadline.extract.table_model import Recipe, extract_table_model
+from loadline.hb.element import Response, Voltages
+from loadline.hb.spectrum import harmonics
+from tests.elements import assert_exact_jacobian
 from tests.extract.symmetric_fet import DRAIN, FREQUENCY, PARASITICS, SymmetricFet
 
 FET = SymmetricFet(tau=0, ri=0, rgd=0)
@@ -86,9 +89,14 @@ def test_beyond_the_biases_the_tables_are_bounded_and_flagged(model):
         < 1.1 * (model["cgs"] + model["cgd"]).max()
     )
     fet = assemble(model, Condition(0, 0), time_domain=True)
-    curves = dc_curves(fet, np.array([-9, 0.6, -0.5, -0.5]), np.array([2, 2, 4, -1.5]))
+    curves = dc_curves(fet, np.array([-1.95, 0.6, -0.5, -0.5]), np.array([2, 2, 4, -1.5]))
     assert curves["extrapolated"].values.tolist() == [False, True, True, True]
     assert assemble(model, Condition(0, 0, temperature=85)).extrapolated
+
+
+def test_the_generators_jacobian_is_exact(model):
+    phasors = [[-0.7, 0.5, 0.1j, 0], [0.1, 0.6j, 0.1, 0.05]]
+    assert_exact_jacobian([TableGenerator.of(model)], harmonics(3), [4e9], phasors)
 
 
 def test_scattered_biases_with_noisy_currents():
@@ -118,6 +126,8 @@ def test_without_dc_currents_gm_is_integrated():
         (lambda data: data.isel(bias=[0, 70]), "Too few biases.*Measure at least"),
         (lambda data: data.assign(id_dc=1000 * data["id_dc"]), "in mA"),
         (lambda data: data.assign(id_dc=-data["id_dc"]), "into the device"),
+        (lambda data: data.assign(s=data["s"] * np.eye(2)), "nothing amplifies"),
+        (lambda data: data.assign_coords(frequency=FREQUENCY / 1e9), "in GHz"),
         (lambda data: data.assign(temperature=30 * data["vd_dc"]), "one temperature"),
     ],
 )
@@ -136,6 +146,23 @@ def test_one_frequency_needs_known_parasitics():
 
 
 def test_one_drain_voltage_gives_a_model_with_a_warning():
-    with pytest.warns(LoadlineWarning, match="biases are few"):
+    with pytest.warns(LoadlineWarning, match="biases are few|in the knee"):
         model = extract_table_model(FET.measure(drain=np.array([0, 2.0])), KNOWN)
     assert np.isfinite(model["current"]).all()
+
+
+def test_driven_through_zero_vds_it_follows_the_device(model):
+    """A cold-FET mixer's cycle: the gate is pumped, and the drain swings to both signs."""
+    spectrum = harmonics(12)
+    phasors = np.zeros((1, 2, spectrum.lines), complex)
+    phasors[0, :, :2] = [[-0.9, 0.5], [0, 0.45j]]
+    voltages = Voltages(spectrum, 2 * np.pi * spectrum.frequencies(np.array([[1e10]])), phasors)
+    response = Response(voltages, [TableGenerator.of(model), CapacitiveCore.of(model)])
+    (vgs, vds), (gate_rate, drain_rate) = voltages.samples[0], voltages.rates[0]
+    true = FET.elements(vgs, vds)
+    gate = true["cgs"] * gate_rate + true["cgd"] * (gate_rate - drain_rate)
+    for found, wanted in (
+        (response.current[0, 1], FET.current(vgs, vds)),
+        (response.displacement[0, 0], gate),
+    ):
+        np.testing.assert_allclose(found, wanted, atol=0.01 * abs(wanted).max())

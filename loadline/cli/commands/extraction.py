@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from loadline.base.quantities import format_quantity, parse_quantity
+from loadline.base.quantities import format_quantity
+from loadline.cli import options
 from loadline.cli.console import progress_bar
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ def extract(
             help="A manifest or folder of Touchstone files, or an MDIF, CITI or .mdm file."
         ),
     ],
-    output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write.")],
+    output: Annotated[Path, options.output("The folder to write.")],
     gate_fixture: Annotated[
         Path | None, typer.Option(help="A two-port to remove; its port 2 faces the gate.")
     ] = None,
@@ -53,7 +54,7 @@ def extract(
         typer.Option(help="DC gate currents (vgs, ig, optionally vds), for the diodes."),
     ] = None,
     breakdown: Annotated[
-        str | None, typer.Option(help="The gate junctions' breakdown voltage.")
+        float | None, options.quantity("--breakdown", "V", "The gate junctions' breakdown voltage.")
     ] = None,
     parameter: Annotated[
         str | None, typer.Option(help="The matrix to use if the file has several, such as S_deemb.")
@@ -77,14 +78,14 @@ def extract(
             refine=refine,
             device=device,
             gate_iv=gate_iv,
-            breakdown_voltage=None if breakdown is None else parse_quantity(breakdown, "V"),
+            breakdown_voltage=breakdown,
             parameter=parameter,
             bias_names=[name.strip() for name in bias_names.split(",")] if bias_names else (),
             progress=progress,
         )
     typer.echo("\n".join(_summary(model)))
     if not model.attrs["converged"]:
-        raise typer.Exit(1)
+        raise typer.Exit(options.UNCONVERGED)
 
 
 def _summary(model: "xr.Dataset") -> list[str]:
@@ -94,13 +95,15 @@ def _summary(model: "xr.Dataset") -> list[str]:
     ):
         value = format_quantity(float(model[name]), model[name].attrs["units"], 3)
         lines.append(f"{name:<8}{value:>11}{'  not determined' if is_open else ''}")
-    hot = ~model["bias_cold"].values
-    lines.append(f"{f'Median % over {hot.sum()} hot biases':<30}    E11    E12    E21    E22")
-    for label, name in (
-        ("equivalent circuit", "error_pct"),
-        ("table model", "table_error_pct"),
-        ("of which dispersion", "dispersion_error_pct"),
-    ):
-        cells = "".join(f"{error:7.2f}" for error in model[name][hot].median("bias").values.flat)
+    hot = model.isel(bias=~model["bias_cold"].values)
+    title = f"Error in % at {hot.sizes['bias']} hot biases"
+    lines.append(f"{title:<30}    E11    E12    E21    E22")
+    for label, errors in {
+        "equivalent circuit, median": hot["error_pct"].median("bias"),
+        "equivalent circuit, largest": hot["error_pct"].max("bias"),
+        "table model, median": hot["table_error_pct"].median("bias"),
+        "  of which dispersion": hot["dispersion_error_pct"].median("bias"),
+    }.items():
+        cells = "".join(f"{error:7.2f}" for error in errors.values.flat)
         lines.append(f"  {label:<28}{cells}")
     return lines

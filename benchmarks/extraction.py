@@ -1,0 +1,94 @@
+"""Time ``loadline extract``, files in to files out, on 3,000 simulated biases and on any given.
+
+python benchmarks/extraction.py [SPARAMETERS ...]
+
+Beside it, scikit-rf reads the same files, and SciPy fits the same circuit one bias at a time.
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import skrf
+from scipy.optimize import least_squares
+
+from loadline.extract.circuit_fit import CircuitFit, fit_elements
+from loadline.extract.shell import Shell
+from loadline.extract.sweep import Sweep
+from loadline.formats.sparameters import read_sparameters
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from tests.extract.symmetric_fet import PARASITICS, SymmetricFet, write_manifest
+
+TARGET, LARGE_TARGET, MEMORY_TARGET = 15.0, 120.0, 2000.0  # s, s, MB
+PEER_BIASES = 100
+
+
+def extract(source: str | Path, output: Path) -> float:
+    """Return the seconds that the command takes, start-up included."""
+    start = time.perf_counter()
+    command = [sys.executable, "-m", "loadline", "extract", source, "-o", output]
+    subprocess.run(command, check=True, capture_output=True)
+    return time.perf_counter() - start
+
+
+def peak_megabytes() -> float:
+    """Return the most memory that any command has taken; NaN on Windows."""
+    if sys.platform == "win32":
+        return float("nan")
+    import resource
+
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * unit / 1e6
+
+
+def read_with_scikit_rf(folder: Path) -> None:
+    for path in folder.glob("*.s2p"):
+        skrf.Network().read_touchstone(str(path))
+
+
+def fit_with_scipy(sweep: Sweep, shell: Shell) -> None:
+    for bias in range(len(sweep)):
+        fit = CircuitFit(sweep.at(slice(bias, bias + 1)), "delay")
+        least_squares(
+            lambda x, fit=fit: fit.errors(x[None], shell).ravel().view(float),
+            fit.start(shell)[0],
+            bounds=(fit.lower, fit.upper),
+        )
+
+
+def main(sources: list[str]) -> int:
+    missed = False
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        for source in sources:
+            seconds = extract(source, folder / "out")
+            print(f"{source}: {seconds:.1f} s")
+            missed |= seconds > TARGET
+        gate, drain = np.linspace(-2.2, 0.25, 50), np.linspace(-0.5, 2.45, 60).round(2)
+        measured = SymmetricFet().measure(gate, drain, np.linspace(2.5e9, 65e9, 201), noise=5e-4)
+        seconds, megabytes = (
+            extract(write_manifest(measured, folder), folder / "out"),
+            peak_megabytes(),
+        )
+        print(f"3,000 biases x 201 frequencies: {seconds:.1f} s, {megabytes:.0f} MB")
+
+        sweep = Sweep.from_dataset(measured).thinned(PEER_BIASES, 201)
+        shell = Shell.of(PARASITICS, sweep.omega)
+        for label, work in {
+            "reading, loadline": lambda: read_sparameters(folder),
+            "reading, scikit-rf": lambda: read_with_scikit_rf(folder),
+            f"fitting {PEER_BIASES} biases, loadline": lambda: fit_elements(sweep, shell, "delay"),
+            f"fitting {PEER_BIASES} biases, SciPy": lambda: fit_with_scipy(sweep, shell),
+        }.items():
+            start = time.perf_counter()
+            work()
+            print(f"  {label:30}{time.perf_counter() - start:6.2f} s")
+    return int(missed or seconds > LARGE_TARGET or megabytes > MEMORY_TARGET)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
