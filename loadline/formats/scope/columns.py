@@ -220,7 +220,8 @@ def _channel_names(columns: Columns, signals: list[int]) -> list[str]:
     names = ["" if name_key(name) in _ANY_CHANNEL else name for name in names]
     sources = columns.settings.texts("source")
     vague = set(names) <= {"", "Ampl", "Amplitude"} or len(set(names)) < len(names)
-    if vague and len(sources) == len(names):
+    telling = not any(names) or all(map(channel_number, sources))
+    if vague and telling and len(sources) == len(names):
         return sources
     return names
 

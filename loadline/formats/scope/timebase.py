@@ -11,6 +11,7 @@ from loadline.base.typing import Real
 from loadline.formats.scope.options import option
 
 _JITTER = 0.25  # of a step: how far a sample may lie off the line, besides rounding
+_STANDARD_ERRORS = 4  # of the fitted slope, within which a stated or round interval is taken
 _RARE = 0.05  # of all steps: long steps as rare as this are gaps, not rounding
 _SINGLE_PRECISION = float(np.finfo(np.float32).eps)  # in which some scopes compute their times
 
@@ -49,23 +50,17 @@ def fit_time(time: Real, stated: float | None, where: Callable[[int], str]) -> T
     index = np.arange(len(time)) - (len(time) - 1) / 2
     elapsed = time - time[0]
     slope = float(index @ elapsed / (index @ index))
+    residual = elapsed - slope * index
+    scatter = float(residual.max() - residual.min())
+    reach = _STANDARD_ERRORS * float(residual.std()) / math.sqrt(index @ index) + 1e-10 * slope
 
-    def spread(interval: float) -> float:
-        residual = elapsed - interval * index
-        return float(residual.max() - residual.min())
+    def fits(interval: float) -> bool:
+        near = abs(interval - slope) <= reach
+        widest = 1.25 * scatter + 1e-9 * elapsed[-1]
+        return near and bool(np.ptp(elapsed - interval * index) <= widest)
 
-    scatter = spread(slope)
-    allowed = 1.02 * scatter + 1e-10 * elapsed[-1]
-    if (
-        stated
-        and abs(stated - slope) * len(time) <= 3 * allowed
-        and spread(stated) <= 1.1 * allowed
-    ):
-        interval = stated
-    else:
-        stated = None
-        near = (guess for guess in _round(slope) if abs(guess - slope) * len(time) <= 3 * allowed)
-        interval = next((guess for guess in near if spread(guess) <= allowed), slope)
+    stated = stated if stated and fits(stated) else None
+    interval = stated or next(filter(fits, _round(slope)), slope)
     if scatter > _JITTER * slope:
         _check_even(time, scatter, slope, stated, where)
     start = float(time[0] + elapsed.mean() + interval * index[0])
@@ -77,11 +72,11 @@ def _round(interval: float) -> list[float]:
     """Return intervals near one, each a round number or that of a round rate, roundest first."""
     if not 1e-300 < interval < 1e300:
         return []
-    return [
-        guess
-        for digits in (1, 2, 3, 4)
-        for guess in (float(f"{interval:.{digits}g}"), 1 / float(f"{1 / interval:.{digits}g}"))
-    ]
+    guesses = []
+    for digits in (1, 2, 3, 4):
+        pair = float(f"{interval:.{digits}g}"), 1 / float(f"{1 / interval:.{digits}g}")
+        guesses += sorted(pair, key=lambda guess: round(abs(guess / interval - 1), 12))
+    return guesses
 
 
 def _check_even(

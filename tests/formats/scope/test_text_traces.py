@@ -163,6 +163,11 @@ def test_a_comma_before_three_digits(read):
     assert read(text, decimal=".")["volts"][0, 0] == 1.25
 
 
+def test_a_round_interval_is_not_forced_on_the_times(read):
+    trace = read("".join(f"{n * 2.504e-6:.2e},0.5\n" for n in range(200)))
+    assert trace.interval == pytest.approx(2.504e-6, rel=2e-4)
+
+
 def test_one_column_with_decimal_commas(read):
     text = "Sample Interval;8,0e-9\nCH1\n" + rows("{a:.3f}", ",")
     with pytest.raises(InputError, match="'decimal' under"):
