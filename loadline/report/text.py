@@ -1,0 +1,135 @@
+"""Numbers, labels and tables as an engineer reads them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from loadline.base.quantities import format_quantity
+from loadline.base.typing import Real
+from loadline.report.curves import Flags
+from loadline.report.description import Axis, Choice, Table
+
+MISSING = "–"
+_SYMBOLS = {"ohm": "Ω", "deg": "°", "degC": "°C", "1": ""}
+_PREFIXED = ("Hz", "V", "A", "W", "F", "H", "S", "s", "Ω")
+_NAMES = {
+    "frequency": "Frequency", "pavs_dbm": "Available power", "pout_dbm": "Pout", "gain_db": "Gain",
+    "pae_pct": "PAE", "efficiency_pct": "Drain efficiency", "phase_deg": "Phase", "id_dc": "Id0",
+    "ig_dc": "Ig0", "vg_dc": "Vg0", "vd_dc": "Vd0", "temperature": "Temperature", "zload": "Load",
+    "zsource": "Source", "zin": "Zin", "pin_dbm": "Pin", "pout2_dbm": "Pout at 2f",
+    "pout3_dbm": "Pout at 3f", "vds_peak": "Peak Vds", "vgs": "Vgs", "vds": "Vds", "id": "Id",
+    "ig": "Ig", "case": "Case", "k": "K", "mu": "μ", "max_gain_db": "Maximum gain",
+}  # fmt: skip
+
+
+def unit_of(variable: xr.DataArray) -> str:
+    """Return the symbol of a variable's unit."""
+    unit = str(variable.attrs.get("units", ""))
+    return _SYMBOLS.get(unit, unit)
+
+
+def name_of(name: str) -> str:
+    """Return what a variable is called in a heading."""
+    return _NAMES.get(name, name)
+
+
+def label_of(variable: xr.DataArray) -> str:
+    """Return a variable's name with its unit."""
+    name, unit = name_of(str(variable.name)), unit_of(variable)
+    return f"{name} ({unit})" if unit else name
+
+
+def number(value: Any, unit: str = "", digits: int = 4) -> str:
+    """Return a number, real or complex, with its unit. Text stays as it is."""
+    unit = _SYMBOLS.get(unit, unit)
+    if isinstance(value, str | bool | np.bool_ | int | np.integer):
+        return f"{value if isinstance(value, str) else int(value)} {unit}".rstrip()
+    if not np.isfinite(value):
+        return MISSING
+    if np.iscomplexobj(value):
+        form = ".1f" if unit == "Ω" else f".{digits}g"
+        sign = "−" if value.imag < 0 else "+"
+        return f"{value.real:{form}} {sign} j{abs(value.imag):{form}} {unit}".rstrip()
+    if unit in _PREFIXED:
+        return format_quantity(float(value), unit, digits)
+    return f"{float(value):.{digits}g} {unit}".rstrip()
+
+
+def span(values: NDArray[Any], unit: str = "", digits: int = 4) -> str:
+    """Return the range of some values, or their one value."""
+    known = np.asarray(values)[np.isfinite(values)]
+    if not known.size:
+        return MISSING
+    return " to ".join(
+        dict.fromkeys(number(end, unit, digits) for end in (known.min(), known.max()))
+    )
+
+
+def scaled(values: Real, name: str, unit: str) -> tuple[Real, Axis]:
+    """Return values in the multiple of their unit that suits them, and their axis."""
+    unit = _SYMBOLS.get(unit, unit)
+    sizes = abs(values[np.isfinite(values) & (values != 0)])
+    if unit in _PREFIXED and sizes.size:
+        typical = np.quantile(sizes, 0.9)
+        size, unit = format_quantity(typical, unit, 17).split()
+        values = values * (float(size) / typical)
+    return values, Axis(f"{name} ({unit})" if unit else name)
+
+
+def choice_of(variable: xr.DataArray, default: int = 0) -> Choice:
+    """Return the choice among a coordinate's values."""
+    name, values = str(variable.name), np.atleast_1d(variable.values)
+    options = [number(value, unit_of(variable)) for value in values]
+    return Choice(name, name_of(name), options, values, default)
+
+
+def flags_of(data: xr.Dataset, like: xr.DataArray | None = None) -> Flags:
+    """Return a result's flags, in the shape of one of its variables if that is given."""
+    flags = []
+    for name, default in (("converged", True), ("extrapolated", False)):
+        flag = data[name].astype(bool) if name in data else xr.DataArray(default)
+        if like is not None:
+            others = [dim for dim in flag.dims if dim not in like.dims]
+            flag = flag.all(others) if default else flag.any(others)
+            flag = flag.broadcast_like(like).transpose(*like.dims)
+        flags.append(flag.values)
+    return Flags(flags[0], flags[1])
+
+
+def flag_cautions(data: xr.Dataset, what: str = "points") -> list[str]:
+    """Return sentences that count the unconverged and the extrapolated points."""
+    converged, extrapolated, _ = flags_of(data)
+    cautions = []
+    if failed := int((~converged).sum()):
+        cautions += [f"{failed:,} of {converged.size:,} {what} did not converge (red crosses)."]
+    if outside := int(extrapolated.sum()):
+        cautions += [
+            f"{outside:,} of {extrapolated.size:,} {what} are extrapolated (amber rings): they "
+            "leave the region that the model knows."
+        ]
+    return cautions
+
+
+def table_of(columns: Mapping[str, Sequence[str]], flags: Flags | None = None) -> Table:
+    """Return columns of text as a table. If any row is flagged, a last column says how."""
+    marks: list[str] = []
+    if flags is not None:
+        outside = np.where(flags.extrapolated, "extrapolated", "")
+        marks = np.where(flags.converged, outside, "unconverged").tolist()
+    if any(marks):
+        columns = {**columns, "Status": marks}
+    return Table(list(columns), list(zip(*columns.values(), strict=True)), marks)
+
+
+def cells(variable: xr.DataArray) -> list[str]:
+    """Return a variable's values as text, each with its unit."""
+    return [number(value, unit_of(variable)) for value in variable.values.flat]
+
+
+def origin_facts(data: xr.Dataset) -> dict[str, str]:
+    """Return what a dataset's attributes say of where it came from."""
+    labels = {"name": "Name", "model": "Model", "source": "Source", "created": "Created"}
+    return {label: str(data.attrs[key]) for key, label in labels.items() if data.attrs.get(key)}
