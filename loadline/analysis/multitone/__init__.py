@@ -1,0 +1,1 @@
+"""More than one tone: intermodulation, modulated signals and mixing."""

@@ -1,0 +1,39 @@
+"""An amplifier's source and load, for signals in a narrow band around one carrier."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from loadline.analysis.figures import source_emf
+from loadline.analysis.steady_state import Surroundings
+from loadline.base.power import Z0
+from loadline.base.typing import Real
+from loadline.devices.fet import Condition
+from loadline.hb.spectrum import Spectrum
+
+
+@dataclass(frozen=True)
+class Terminations:
+    """Impedances in Ω: at baseband, around the carrier, around its second harmonic, and so on.
+
+    Past the last one they are 50 Ω. At DC the bias tees are ideal.
+    """
+
+    source: tuple[complex, ...] = (Z0, Z0)
+    load: tuple[complex, ...] = (Z0, Z0)
+
+    def surroundings(self, spectrum: Spectrum, tones: Real, condition: Condition) -> Surroundings:
+        """Return these terminations at `tones` (points, tones), with the bias and no drive."""
+        around = Surroundings.matched(spectrum, tones, condition)
+        zones = spectrum.orders.sum(axis=1)
+        for side, impedances in enumerate((self.source, self.load)):
+            for zone, impedance in enumerate(impedances):
+                around.impedance[:, zones == zone, side] = impedance
+        around.impedance[:, 0] = 0
+        negative = around.frequencies < 0
+        around.impedance[negative] = around.impedance[negative].conj()
+        return around
+
+    def emf(self, pavs_dbm: Real) -> Real:
+        """Return the source's peak EMF in V for an available power near the carrier."""
+        return source_emf(pavs_dbm, np.asarray(self.source[1], complex))

@@ -1,0 +1,133 @@
+"""Two equal tones into an amplifier: intermodulation over drive, and its sweet spots."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from scipy.interpolate import CubicSpline
+from scipy.signal import find_peaks
+
+from loadline.analysis.multitone.products import FINE_TOLERANCE, diamond, warn_of_coincidence
+from loadline.analysis.multitone.results import TWO_TONE, described
+from loadline.analysis.multitone.terminations import Terminations
+from loadline.analysis.steady_state import SteadyState, Surroundings, steady_state
+from loadline.base.power import power, to_dbm
+from loadline.base.typing import Real
+from loadline.devices.fet import DRAIN, GATE, Condition, Fet
+
+# The reported products m f1 + n f2, in pairs: the lower, then the upper.
+PRODUCTS = {
+    "pout_low_dbm": (1, 0),
+    "pout_high_dbm": (0, 1),
+    "im3_low_dbm": (2, -1),
+    "im3_high_dbm": (-1, 2),
+    "im5_low_dbm": (3, -2),
+    "im5_high_dbm": (-2, 3),
+}
+_TONES, _IM3 = slice(0, 2), slice(2, 4)
+
+_SEARCH_STEP = 1.0  # dB between the levels that are solved in search of sweet spots
+_SEARCH_RESOLUTION = 0.01  # dB
+_SHALLOWEST_SPOT = 0.5  # dB
+_NOISE_DBC = -150.0  # below this, a dip may be the solver's own error
+
+
+@dataclass(frozen=True)
+class TwoTones:
+    """The tones frequency ∓ spacing / 2 in Hz, the highest order of mixing, and the circuit."""
+
+    frequency: float
+    spacing: float
+    order: int
+    terminations: Terminations
+
+    @property
+    def tones(self) -> Real:
+        return self.frequency + self.spacing * np.array([-0.5, 0.5])
+
+    @property
+    def lines(self) -> list[int]:
+        """The spectrum's lines of `PRODUCTS`."""
+        return [diamond(self.order).index(*product) for product in PRODUCTS.values()]
+
+    def surroundings(self, condition: Condition, points: int = 1) -> Surroundings:
+        """Return the circuit, in which an amplitude is each tone's EMF in V."""
+        tones = np.tile(self.tones, (points, 1))
+        around = self.terminations.surroundings(diamond(self.order), tones, condition)
+        around.drive[:, self.lines[_TONES], GATE] = 1
+        return around
+
+    def solve(self, fet: Fet, pavs_dbm: Real) -> SteadyState:
+        """Solve one point at these levels of each tone."""
+        emf = self.terminations.emf(pavs_dbm)[None]
+        return steady_state(fet, self.surroundings(fet.condition), emf, tolerance=FINE_TOLERANCE)
+
+    def figures(self, state: SteadyState, pavs_dbm: Real) -> dict[str, NDArray[Any]]:
+        """Return the figures of what `solve` gave, each (levels,)."""
+        voltage, current = state.voltage[0], state.current[0]
+        delivered = power(voltage[..., self.lines], current[..., self.lines])
+        pin, pout = delivered[:, GATE, _TONES].sum(axis=1), -delivered[:, DRAIN]
+        dbm, wanted = to_dbm(pout), pout[:, _TONES].sum(axis=1)
+        ratio = dbm[:, _IM3] - dbm[:, _TONES]
+        id_dc = current[:, DRAIN, 0].real
+        with np.errstate(divide="ignore", invalid="ignore"):
+            efficiency = 100 * (wanted - pin) / (voltage[:, DRAIN, 0].real * id_dc)
+        return dict(zip(PRODUCTS, dbm.T, strict=True)) | {
+            "im3_dbc": ratio.max(axis=1),
+            "oip3_dbm": (dbm[:, _TONES] - ratio / 2).min(axis=1),
+            "gain_db": to_dbm(wanted / 2) - pavs_dbm,
+            "pae_pct": efficiency,
+            "id_dc": id_dc,
+            "converged": state.converged[0],
+            "extrapolated": state.extrapolated[0],
+        }
+
+    def warn_of_coincidence(self) -> None:
+        warn_of_coincidence(diamond(self.order), self.tones, self.lines)
+
+
+def two_tone_sweep(fet: Fet, test: TwoTones, pavs_dbm: Real) -> xr.Dataset:
+    """Return a ``two-tone`` result at these levels of each tone, which may be in any order."""
+    levels = _filled(pavs_dbm)
+    state = test.solve(fet, levels)
+    asked = np.searchsorted(levels, pavs_dbm)
+    figures = {name: values[asked] for name, values in test.figures(state, levels).items()}
+    spots, depths = _sweet_spots(test, state, levels)
+    nearest = np.abs(pavs_dbm - spots[:, None]).argmin(axis=1)
+    figures["sweet_spot"] = np.isin(pavs_dbm, pavs_dbm[nearest])
+    scalars = {"frequency": test.frequency, "spacing": test.spacing, **fet.condition._asdict()}
+    return xr.Dataset(
+        described({"pavs_dbm": pavs_dbm, **figures}, "pavs_dbm")
+        | described({"spot_pavs_dbm": spots, "spot_im3_dbc": depths}, "spot")
+        | described(scalars),
+        attrs={"kind": "two-tone", "columns": TWO_TONE, "order": test.order},
+    )
+
+
+def _filled(pavs_dbm: Real) -> Real:
+    """Return the distinct levels in ascending order, with more where a sweet spot could hide."""
+    levels = np.unique(pavs_dbm)
+    steps = np.ceil(np.diff(levels) / _SEARCH_STEP - 1e-9).astype(int)
+    between = map(np.linspace, levels[:-1], levels[1:], steps + 1)
+    return np.unique(np.concatenate([levels, *between]))
+
+
+def _sweet_spots(test: TwoTones, state: SteadyState, levels: Real) -> tuple[Real, Real]:
+    """Return the levels in dBm at which IM3 in dBc has a local minimum, and IM3 there.
+
+    A null is sharp in dB but smooth as a phasor, so it is the phasors that are interpolated.
+    """
+    good = state.converged[0]
+    output = state.current[0, good, DRAIN][:, test.lines]
+    if good.sum() < 3 or not output[:, _TONES].all():
+        return np.empty(0), np.empty(0)
+    known = levels[good]
+    fine = np.arange(known[0], known[-1], _SEARCH_RESOLUTION)
+    relative = output[:, _IM3] / np.linalg.norm(output[:, _TONES], axis=1, keepdims=True)
+    ratio = np.linalg.norm(CubicSpline(known, relative)(fine), axis=1)
+    dbc = 20 * np.log10(np.maximum(ratio, 10 ** (_NOISE_DBC / 20)))
+    minima = find_peaks(-dbc, prominence=_SHALLOWEST_SPOT)[0]
+    solved = np.interp(fine[minima], levels, good) == 1
+    return fine[minima[solved]], dbc[minima[solved]]
