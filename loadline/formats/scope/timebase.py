@@ -55,9 +55,12 @@ def fit_time(time: Real, stated: float | None, where: Callable[[int], str]) -> T
     reach = _STANDARD_ERRORS * float(residual.std()) / math.sqrt(index @ index) + 1e-10 * slope
 
     def fits(interval: float) -> bool:
-        near = abs(interval - slope) <= reach
-        widest = 1.25 * scatter + 1e-9 * elapsed[-1]
-        return near and bool(np.ptp(elapsed - interval * index) <= widest)
+        distance = abs(interval - slope)
+        if distance > 2 * reach:
+            return False
+        # Rounding biases the slope a little, so a line just out of reach may keep closer still.
+        widest = (1.1 if distance <= reach else 0.95) * scatter + 1e-9 * elapsed[-1]
+        return bool(np.ptp(elapsed - interval * index) <= widest)
 
     stated = stated if stated and fits(stated) else None
     interval = stated or next(filter(fits, _round(slope)), slope)
