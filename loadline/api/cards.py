@@ -1,0 +1,119 @@
+"""Fitting compact models."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from loadline.api.arguments import Source, numbers
+from loadline.api.files import STORE_SUFFIXES, load_kind
+from loadline.api.models import _device
+from loadline.api.records import read_records
+from loadline.base.errors import InputError, suggest
+from loadline.base.typing import Progress
+from loadline.devices.compact.equations import EQUATIONS
+from loadline.devices.compact.variables import OPTIONAL, compact_model
+from loadline.extract.ivfit.fitting import fit_curves, fit_records
+from loadline.extract.ivfit.points import Points
+from loadline.formats.iv_file import holds_records, read_iv
+from loadline.records.run import temperatures_of
+
+
+def fit_card(
+    data: Source,
+    *,
+    model: str = "ochoa",
+    device: Source | None = None,
+    quiescent: tuple[float, float] | None = None,
+    gm_weight: float = 0.0,
+    gm2_weight: float = 0.0,
+    gm3_weight: float = 0.0,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Return a compact model fitted to I/V curves or to load lines. It needs no starting values.
+
+    Args:
+        data: A file of DC or pulsed I/V curves; a dataset of ``vgs``, ``vds`` and ``id``, which
+            broadcast against each other; or records, as for `read_records`.
+        model: ``"ochoa"``, ``"fager"`` or ``"angelov"``.
+        device: A ``device.toml``, or any model. The equation is fitted inside its parasitics and
+            diodes, and a tanh Cgs, a fixed Cgd and Cds and a delay are fitted to its capacitances.
+        quiescent: The vgs and vds in V that the pulses start from; by default the file's, if any.
+            They become the model's bias.
+        gm_weight: What an error in gm counts, beside 1 for the current. Each error is an rms, as a
+            share of that quantity's peak. I/V curves only.
+        gm2_weight: The same for the current's second derivative by vgs.
+        gm3_weight: The same for its third.
+        progress: As for `read_records`.
+
+    Returns:
+        The model, which `save` writes as a card to a ``.toml`` file. It also holds
+        ``rms_error_pct`` and ``max_error_pct``, of the peak current, and ``data_*`` beside
+        ``fitted_*`` for ``id``, ``gm``, ``gm2``, ``gm3`` and any ``cgs``.
+    """
+    if model not in EQUATIONS:
+        raise InputError(f"There is no model '{model}'. {suggest(model, EQUATIONS)}")
+    weights = {"gm": gm_weight, "gm2": gm2_weight, "gm3": gm3_weight}
+    for name, weight in weights.items():
+        if not 0 <= weight < math.inf:
+            raise InputError(f"The weight of {name} must be a number from 0 up, not {weight}.")
+    given = _quiescent(quiescent)
+    variables, measured = _device(device), _read(data, progress)
+    place = measured.attrs.get("source", "The dataset")
+    if measured.attrs.get("kind") != "run":
+        fitted = fit_curves(model, _points(measured), variables, weights, place)
+        conditions = _curve_conditions(measured, given)
+    elif given or any(weights.values()):
+        raise InputError(
+            f"{place} holds records. Weights and a quiescent point are for I/V curves."
+        )
+    else:
+        conditions = _record_conditions(measured)
+        fitted = fit_records(model, measured, variables, place)
+    return fitted.assign(compact_model(model, conditions)).assign_attrs(
+        source=measured.attrs.get("source", "")
+    )
+
+
+def _quiescent(voltages: tuple[float, float] | None) -> dict[str, float]:
+    if voltages is None:
+        return {}
+    values = numbers(voltages, "The quiescent point").tolist()
+    if len(values) != len(OPTIONAL["quiescent"]):
+        raise InputError("The quiescent point is two voltages: vgs, then vds.")
+    return dict(zip(OPTIONAL["quiescent"], values, strict=True))
+
+
+def _read(data: Source, progress: Progress | None) -> xr.Dataset:
+    if isinstance(data, xr.Dataset):
+        return load_kind(data, "iv", "run") if "kind" in data.attrs else data
+    path = Path(data)
+    if path.suffix.lower() in STORE_SUFFIXES:
+        return load_kind(path, "iv", "run").assign_attrs(source=path.as_posix())
+    if path.suffix.lower() == ".toml" or holds_records(path):
+        return read_records(path, progress=progress)
+    return read_iv(path)
+
+
+def _points(curves: xr.Dataset) -> Points:
+    if absent := [name for name in Points._fields if name not in curves.variables]:
+        raise InputError(f"The dataset has no {' or '.join(absent)}. It needs vgs, vds and id.")
+    arrays = xr.broadcast(*(curves[name] for name in Points._fields))
+    points = Points(*(array.values.astype(float).ravel() for array in arrays))
+    return points.only(np.isfinite(points).all(axis=0))
+
+
+def _curve_conditions(curves: xr.Dataset, quiescent: dict[str, float]) -> dict[str, float]:
+    names = (*OPTIONAL["quiescent"], "temperature")
+    found = {name: float(curves[name].mean()) for name in names if name in curves} | quiescent
+    if not found.keys() >= OPTIONAL["quiescent"].keys():
+        return {name: value for name, value in found.items() if name == "temperature"}
+    return found | {"vg_dc": found["quiescent_vgs"], "vd_dc": found["quiescent_vds"]}
+
+
+def _record_conditions(run: xr.Dataset) -> dict[str, float]:
+    """Return a run's bias and temperature; of several, the middle ones."""
+    found = {f"{name}_dc": run[name].sel(harmonic=0).values.real for name in ("vg", "vd")}
+    found["temperature"] = temperatures_of(run)
+    return {name: float(np.nanmedian(v)) for name, v in found.items() if np.isfinite(v).any()}

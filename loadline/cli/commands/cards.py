@@ -1,0 +1,67 @@
+"""``loadline fit``."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from loadline.base.quantities import format_quantity, parse_list
+from loadline.cli import options
+from loadline.cli.console import progress_bar
+
+app = typer.Typer()
+
+
+def _weight(name: str) -> Any:
+    return typer.Option(help=f"What an error in {name} counts, beside 1 for the current.")
+
+
+@app.command()
+def fit(
+    data: Annotated[
+        Path, typer.Argument(metavar="IVFILE", help="DC or pulsed I/V curves, or RECORDS.")
+    ],
+    output: Annotated[Path, options.output("The card: .toml; or .h5, with the data too.")],
+    model: Annotated[str, typer.Option(help="ochoa, fager or angelov.")] = "ochoa",
+    device: Annotated[
+        Path | None,
+        typer.Option(help="A device.toml or a model: parasitics, diodes, capacitances to fit."),
+    ] = None,
+    quiescent: Annotated[
+        str | None,
+        typer.Option(metavar="VGS,VDS", help="Where the pulses start, if the file does not say."),
+    ] = None,
+    gm_weight: Annotated[float, _weight("gm")] = 0.0,
+    gm2_weight: Annotated[float, _weight("gm2")] = 0.0,
+    gm3_weight: Annotated[float, _weight("gm3")] = 0.0,
+    report: Annotated[
+        Path | None, typer.Option(metavar="HTML", help="Also plot the currents, gm, gm2 and gm3.")
+    ] = None,
+) -> None:
+    """Fit a compact model, with no starting values, and write its card."""
+    from loadline.api.cards import fit_card
+    from loadline.api.files import STORE_SUFFIXES, check_suffix, save
+
+    check_suffix(output, (".toml", *STORE_SUFFIXES))
+    if report:
+        check_suffix(report, (".html",))
+    voltages: Any = None if quiescent is None else tuple(parse_list(quiescent, "V"))
+    with progress_bar("Reading") as progress:
+        card = fit_card(
+            data,
+            model=model,
+            device=device,
+            quiescent=voltages,
+            gm_weight=gm_weight,
+            gm2_weight=gm2_weight,
+            gm3_weight=gm3_weight,
+            progress=progress,
+        )
+    save(card, output)
+    if report:
+        save(card, report)
+    typer.echo(
+        f"{card.sizes['point']} points: the error is {float(card['rms_error_pct']):.3g} % rms and "
+        f"{float(card['max_error_pct']):.3g} % at most, of the peak current "
+        f"{format_quantity(float(abs(card['data_id']).max()), 'A')}."
+    )
