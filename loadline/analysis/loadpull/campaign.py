@@ -1,0 +1,230 @@
+"""A load-pull at every frequency, level and setting, as one dataset."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from loadline.analysis.figures import FIGURES, PHASORS
+from loadline.analysis.loadpull.backdrop import iv_family, spanning_voltages, stability
+from loadline.analysis.loadpull.optimum import refined_peaks
+from loadline.analysis.loadpull.sweeps import (
+    DISTORTION,
+    TERMINATIONS,
+    Runner,
+    Sweeps,
+    Values,
+    solve_sweeps,
+)
+from loadline.base.power import impedance, reflection
+from loadline.base.typing import Complex, Index, Progress, Real
+from loadline.devices.assembly import assemble
+from loadline.devices.fet import Condition
+
+GOALS = {"pout": "pout_dbm", "pae": "pae_pct"}
+_MEANINGS = {"pavs_dbm": ("dBm", "available power")} | FIGURES | DISTORTION | PHASORS
+_AT_OPTIMUM = ("pavs_dbm", "pout_dbm", "gain_db", "pae_pct", "extrapolated")
+_IN_SWEEP = (*_AT_OPTIMUM, "id_dc", *DISTORTION, "converged")
+_BACK_OFF_DB = np.arange(-20.0, 1, 2)  # the sweep below the highest compression, if none is given
+_PEAKS_AT_ONCE = 500
+_SWEEP_DIMS = ("setting", "frequency", "load")
+_CONDITION_UNITS = ("V", "V", "degC")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to solve. A setting is one condition with one value of each fixed termination.
+
+    Attributes:
+        frequency: In Hz.
+        pulled: The name of the termination that moves, one of `TERMINATIONS`.
+        loads: Its values in Ω.
+        fixed: The values in Ω of each of the others.
+        conditions: The biases and temperatures.
+        pavs_dbm: The drives.
+        compression_db: If given, these are the levels, and the drives are only a sweep beside them.
+        harmonics: How many to solve for.
+        time_domain: Whether to use a load-line model's time-domain form.
+        phasors: Whether to keep them.
+    """
+
+    frequency: Real
+    pulled: str
+    loads: Complex
+    fixed: Mapping[str, Complex]
+    conditions: Sequence[Condition]
+    pavs_dbm: Real | None
+    compression_db: Real | None
+    harmonics: int
+    time_domain: bool
+    phasors: bool
+
+    @property
+    def level(self) -> Real:
+        return np.asarray(self.pavs_dbm if self.compression_db is None else self.compression_db)
+
+    @property
+    def steps(self) -> int:
+        """How many drives are solved for beside the levels."""
+        if self.compression_db is None:
+            return 0
+        return len(_BACK_OFF_DB if self.pavs_dbm is None else self.pavs_dbm)
+
+
+def run_campaign(
+    model: xr.Dataset, plan: Plan, runner: Runner, progress: Progress | None = None
+) -> xr.Dataset:
+    """Return the load-pull dataset, which has the dimension ``setting`` if there are several."""
+    return _Campaign(model, plan, runner, progress).result()
+
+
+class _Campaign:
+    def __init__(
+        self, model: xr.Dataset, plan: Plan, runner: Runner, progress: Progress | None
+    ) -> None:
+        self.model, self.plan, self.progress = model, plan, progress
+        self.fets = [assemble(model, c, time_domain=plan.time_domain) for c in plan.conditions]
+        self.fixed = np.array(list(itertools.product(*plan.fixed.values())))
+        self.fet_of_setting: Index = np.repeat(np.arange(len(self.fets)), len(self.fixed))
+        self.shape = len(self.fet_of_setting), len(plan.frequency), len(plan.loads)
+        self.done = 0
+        self.solve = partial(solve_sweeps, self.fets, runner=runner, advance=self._advance)
+
+    def _advance(self, points: int) -> None:
+        total = int(np.prod(self.shape)) * (len(self.plan.level) + self.plan.steps)
+        self.done = min(self.done + points, total)
+        if self.progress:
+            self.progress(self.done, total)
+
+    def result(self) -> xr.Dataset:
+        plan = self.plan
+        result = self._frame()
+        sweeps = self._sweeps(result)
+        values = self.solve(sweeps)
+        result.update(self._labelled(values, (*_SWEEP_DIMS, "level"), self.shape))
+        if plan.compression_db is None:
+            result["pavs_dbm"] = result["level"].variable.to_base_variable()
+        else:
+            result.update(self._power_sweeps(sweeps, values["pavs_dbm"]))
+        result.update(self._optima(sweeps, values))
+        if plan.phasors:
+            result.coords["harmonic"] = np.arange(plan.harmonics + 1)
+            if values["converged"].any():
+                result.update(self._iv_curves(values))
+        varied = [name for name in (*plan.fixed, *Condition._fields) if _varies(result[name])]
+        columns = ["frequency", "pavs_dbm", "zload", *FIGURES, plan.pulled, *varied, *DISTORTION]
+        result.attrs = {
+            "kind": "loadpull",
+            "pull": plan.pulled.removeprefix("z"),
+            "level": "compression_db" if sweeps.compressed else "pavs_dbm",
+            "columns": " ".join(dict.fromkeys(columns)),
+        }
+        return result if self.shape[0] > 1 else result.isel(setting=0)
+
+    def _by_setting(self, by_fet: Sequence[xr.Dataset]) -> xr.Dataset:
+        return xr.concat(by_fet, "setting", data_vars="all").isel(setting=self.fet_of_setting)
+
+    def _frame(self) -> xr.Dataset:
+        """Return the coordinates, the settings and the small-signal results."""
+        plan = self.plan
+        frame = self._by_setting([stability(fet, plan.frequency) for fet in self.fets])
+        frame.coords["gamma"] = ("load", reflection(plan.loads), {"units": "1"})
+        level_unit = "dBm" if plan.compression_db is None else "dB"
+        frame.coords["level"] = ("level", plan.level, {"units": level_unit})
+        frame[plan.pulled] = ("load", plan.loads, {"units": "ohm"})
+        for name, values in zip(plan.fixed, self.fixed.T, strict=True):
+            frame[name] = ("setting", np.tile(values, len(self.fets)), {"units": "ohm"})
+        conditions = np.array([fet.condition for fet in self.fets])[self.fet_of_setting].T
+        for name, values, unit in zip(Condition._fields, conditions, _CONDITION_UNITS, strict=True):
+            frame[name] = ("setting", values, {"units": unit})
+        return frame
+
+    def _sweeps(self, frame: xr.Dataset) -> Sweeps:
+        plan = self.plan
+        setting, frequency, load = np.indices(self.shape).reshape(3, -1)
+        terminations = [
+            frame[name].values[load if name == plan.pulled else setting] for name in TERMINATIONS
+        ]
+        return Sweeps(
+            self.fet_of_setting[setting],
+            plan.frequency[frequency],
+            np.column_stack(terminations),
+            frame["s"].values[setting, frequency],
+            np.broadcast_to(plan.level, (len(load), len(plan.level))),
+            compressed=plan.compression_db is not None,
+            harmonics=plan.harmonics,
+            phasors=plan.phasors,
+        )
+
+    @staticmethod
+    def _labelled(
+        values: Values, dims: tuple[str, ...], shape: tuple[int, ...], prefix: str = ""
+    ) -> dict[str, xr.Variable]:
+        """Unfold the first axis of each array to `shape`, and give it dimensions and units."""
+        return {
+            prefix + name: xr.Variable(
+                (*dims, "harmonic") if name in PHASORS else dims,
+                array.reshape(*shape, *array.shape[1:]),
+                dict(zip(("units", "long_name"), _MEANINGS[name], strict=True)),
+            )
+            for name, array in values.items()
+        }
+
+    def _power_sweeps(self, sweeps: Sweeps, reached_dbm: Real) -> dict[str, xr.Variable]:
+        """Return the sweeps that lead up to the compressions."""
+        if (drives := self.plan.pavs_dbm) is None:
+            top = np.fmax.reduce(reached_dbm, axis=1, keepdims=True)
+            usual = np.nanmedian(top) if np.isfinite(top).any() else 0.0
+            drives = np.where(np.isnan(top), usual, top) + _BACK_OFF_DB
+        level = np.broadcast_to(drives, (len(reached_dbm), self.plan.steps))
+        values = self.solve(replace(sweeps, level=level, compressed=False, phasors=False))
+        kept = {name: values[name] for name in _IN_SWEEP}
+        return self._labelled(kept, (*_SWEEP_DIMS, "step"), self.shape, "sweep_")
+
+    def _optima(self, sweeps: Sweeps, values: Values) -> xr.Dataset:
+        """Estimate each peak, solve there, and keep that result if it beats the best load's."""
+        loads, gamma = self.plan.loads, reflection(self.plan.loads)
+        shape = (*self.shape[:2], len(self.plan.level), len(GOALS))
+        chart, level, goal = np.indices((shape[0] * shape[1], *shape[2:])).reshape(3, -1)
+        scores = np.stack([values[name] for name in GOALS.values()], axis=-1)
+        scores = np.moveaxis(scores.reshape(-1, len(loads), *shape[2:]), 1, -1)
+        scores = scores.reshape(-1, len(loads))
+        parts = np.array_split(scores, len(scores) // _PEAKS_AT_ONCE + 1)
+        peak, on_edge = map(
+            np.concatenate, zip(*(refined_peaks(gamma, part) for part in parts), strict=True)
+        )
+
+        best = np.nan_to_num(scores, nan=-np.inf).argmax(axis=1)
+        row = chart * len(loads) + best
+        found = {name: values[name][row, level] for name in _AT_OPTIMUM}
+        solved = values["converged"][row, level]
+        z = np.where(solved, loads[best], np.nan)
+        if len(moved := np.flatnonzero(solved & (peak != gamma[best]))):
+            trial = replace(
+                sweeps[row[moved]], level=self.plan.level[level[moved], None], phasors=False
+            )
+            trial.impedance[:, list(TERMINATIONS).index(self.plan.pulled)] = impedance(peak[moved])
+            tried = self.solve(trial)
+            score = np.choose(goal[moved], [tried[name][:, 0] for name in GOALS.values()])
+            better = score > scores[moved, best[moved]]
+            z[moved[better]] = impedance(peak[moved[better]])
+            for name, array in found.items():
+                array[moved[better]] = tried[name][better, 0]
+
+        dims = ("setting", "frequency", "level", "goal")
+        optima = xr.Dataset(self._labelled(found, dims, shape, "optimum_"), {"goal": list(GOALS)})
+        optima["optimum_z"] = (dims, z.reshape(shape), {"units": "ohm"})
+        optima["optimum_on_edge"] = (dims, (on_edge & solved).reshape(shape), {"units": "1"})
+        return optima
+
+    def _iv_curves(self, values: Values) -> xr.Dataset:
+        vgs, vds = spanning_voltages(values["vg_intrinsic"], values["vd_intrinsic"])
+        fets = (assemble(self.model, fet.condition, time_domain=True) for fet in self.fets)
+        return self._by_setting([iv_family(fet, vgs, vds) for fet in fets])
+
+
+def _varies(variable: xr.DataArray) -> bool:
+    return len(np.unique(variable.values)) > 1

@@ -1,0 +1,59 @@
+"""The peak of a quantity that is known at scattered points of the Smith chart."""
+
+import numpy as np
+from scipy.spatial import ConvexHull, KDTree, QhullError
+
+from loadline.base.typing import Bool, Complex, Real
+
+_POWERS = np.array([(m, n - m) for n in range(4) for m in range(n + 1)]).T  # of a cubic in x and y
+_NEIGHBOURS = 19  # a point and the two rings around it
+_ZOOMS = 4
+_STEPS = np.linspace(-1, 1, 7)
+_PROBES = (_STEPS[:, None] + 1j * _STEPS).ravel()
+_EDGE = 0.1  # of the spacing: so near the outline, a peak is taken to lie beyond it
+
+
+def refined_peaks(gamma: Complex, values: Real) -> tuple[Complex, Bool]:
+    """Return where each row of `values` (rows, points) peaks, between the points `gamma`.
+
+    A cubic is fitted around the best point, and its peak is sought within the points' outline.
+    Too few points, or points on one line, give the best point itself. NaN values are passed over.
+
+    Returns:
+        The reflection at each peak, and whether it lies on the outline; (rows,).
+    """
+    best = np.nan_to_num(values, nan=-np.inf).argmax(axis=1)
+    plane = np.column_stack([gamma.real, gamma.imag])
+    try:
+        sides = ConvexHull(plane).equations
+    except QhullError:
+        return gamma[best], np.ones(len(values), bool)
+
+    def beyond(points: Complex) -> Real:
+        """Return the distance outside the outline; negative inside."""
+        normals = sides[:, 0] - 1j * sides[:, 1]
+        return np.asarray(((points[..., None] * normals).real + sides[:, 2]).max(axis=-1))
+
+    count = min(_NEIGHBOURS, len(gamma))
+    distance, near = KDTree(plane).query(plane[best], list(range(1, count + 1)))
+    spacing = np.maximum(distance[:, -1:] / 2, 1e-12)
+    known = np.take_along_axis(values, near, axis=1)
+    weights = np.exp(-((distance / spacing) ** 2) / 2) * np.isfinite(known)
+    design = _cubic((gamma[near] - gamma[best, None]) / spacing) * weights[..., None]
+    rise = np.nan_to_num(known - known[:, :1]) * weights
+    coefficients = np.linalg.pinv(design, rtol=1e-6) @ rise[..., None]
+
+    offset = np.zeros((len(values), 1), complex)
+    for zoom in range(_ZOOMS):
+        probes = offset + _PROBES * 0.7 / 3**zoom
+        height = (_cubic(probes) @ coefficients)[..., 0]
+        height[beyond(gamma[best, None] + spacing * probes) > 1e-9] = -np.inf
+        offset = np.take_along_axis(probes, height.argmax(axis=1, keepdims=True), axis=1)
+    determined = np.isfinite(known).sum(axis=1) > _POWERS.shape[1]
+    peak = gamma[best] + np.where(determined, (spacing * offset)[:, 0], 0)
+    return peak, beyond(peak) > -_EDGE * spacing[:, 0]
+
+
+def _cubic(z: Complex) -> Real:
+    x, y = (np.polynomial.polynomial.polyvander(part, 3) for part in (z.real, z.imag))
+    return np.asarray(x[..., _POWERS[0]] * y[..., _POWERS[1]])

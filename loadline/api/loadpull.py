@@ -1,0 +1,180 @@
+"""Load-pull, source-pull and harmonic pull."""
+
+import itertools
+import logging
+import math
+from typing import Literal, get_args
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from loadline.analysis.limits_reached import warn_of_limits
+from loadline.analysis.loadpull.campaign import Plan, run_campaign
+from loadline.analysis.loadpull.disc import spread
+from loadline.analysis.loadpull.summary import warn_of_caveats
+from loadline.analysis.loadpull.sweeps import TERMINATIONS
+from loadline.api.arguments import Source, condition_of, harmonic_count, numbers
+from loadline.api.cluster import batch_runner
+from loadline.api.files import load_kind
+from loadline.base.errors import InputError, suggest
+from loadline.base.limits import MAX_SWEEP_POINTS, check_limit
+from loadline.base.power import Z0, impedance, reflection
+from loadline.base.typing import Complex, Progress, Real
+
+Pull = Literal["load", "source", "load2", "load3", "source2"]
+
+_MOST_WITH_PHASORS = 250_000  # points, whose phasors take 150 MB at ten harmonics
+_LARGEST_DBM = 200.0
+_ROUNDING = 1e-9  # of a reflection
+
+
+def load_pull(
+    model: Source,
+    frequency: ArrayLike,
+    pavs_dbm: ArrayLike | None = None,
+    *,
+    loads: int | ArrayLike = 227,
+    radius: float = 0.8,
+    center: complex = Z0,
+    pull: Pull = "load",
+    compression_db: ArrayLike | None = None,
+    zload: ArrayLike | None = None,
+    zsource: ArrayLike | None = None,
+    zload2: ArrayLike | None = None,
+    zload3: ArrayLike | None = None,
+    zsource2: ArrayLike | None = None,
+    vg_dc: ArrayLike | None = None,
+    vd_dc: ArrayLike | None = None,
+    temperature: ArrayLike | None = None,
+    harmonics: int | None = None,
+    time_domain: bool = False,
+    phasors: bool | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Move one termination over the Smith chart, at fixed drives or at fixed compressions.
+
+    Each fixed termination, each bias and the temperature take one value or a list. Every
+    combination of them is then a ``setting``.
+
+    Args:
+        model: Any model, its file, or a built-in name.
+        frequency: In Hz.
+        pavs_dbm: The available powers. With `compression_db` they only choose the power sweep
+            that is kept beside the results, and may be left out.
+        loads: How many terminations to spread evenly over the disc, or a list of them in Ω.
+        radius: The disc's, as a reflection at 50 Ω.
+        center: The impedance in Ω at its centre.
+        pull: What moves: the load or the source, or their second or third harmonic.
+        compression_db: Give results where the gain lies this far below its small-signal value.
+        zload: The load in Ω while something else is pulled; 50 by default, as for the next four.
+        zsource: The source.
+        zload2: The load at the second harmonic.
+        zload3: The load at the third harmonic.
+        zsource2: The source at the second harmonic.
+        vg_dc: The gate bias in V; by default the model's own, as for the next two.
+        vd_dc: The drain bias in V.
+        temperature: The case temperature in °C.
+        harmonics: How many to solve for; by default 10.
+        time_domain: Whether to use a load-line model's time-domain form in place of its table.
+        phasors: Whether to keep each point's waveforms; by default, up to 250,000 points.
+        scheduler: The address of a Dask scheduler, whose workers then do the solving.
+        progress: Called with the points that are done, and their number.
+
+    Returns:
+        Along ``frequency``, ``load`` and ``level``: the figures and flags of `simulate`, AM/AM and
+        AM/PM. Also the optimum terminations for power and PAE, and the stability circles.
+    """
+    model = load_kind(model, "model")
+    if pull not in get_args(Pull):
+        raise InputError(f"'{pull}' cannot be pulled. {suggest(pull, get_args(Pull))}")
+    pulled, count = f"z{pull}", harmonic_count(model, harmonics)
+    given = dict(zip(TERMINATIONS, (zload, zsource, zload2, zload3, zsource2), strict=True))
+    if given[pulled] is not None:
+        raise InputError(f"{pulled} is what is pulled. Leave it out, or pull something else.")
+    given[pulled] = (
+        _disc(int(loads), radius, center) if isinstance(loads, int | np.integer) else loads
+    )
+    fixed = {name: _impedances(name, values, count) for name, values in given.items()}
+    biases = [
+        [None] if values is None else numbers(values, name).tolist()
+        for name, values in (("vg_dc", vg_dc), ("vd_dc", vd_dc), ("temperature", temperature))
+    ]
+    frequency = numbers(frequency, "frequency", positive=True)
+    drives, compressions = _levels(pavs_dbm, compression_db)
+    sweeps = math.prod(map(len, [frequency, *fixed.values(), *biases]))
+    sizes = [sweeps * len(levels) for levels in (compressions, drives) if levels is not None]
+    check_limit(sum(sizes), MAX_SWEEP_POINTS, "points")
+    if phasors is None and not (phasors := sizes[0] <= _MOST_WITH_PHASORS):
+        logging.getLogger(__name__).info(
+            "To save memory, no waveforms are kept of %s points. Ask for phasors to keep them.",
+            f"{sizes[0]:,}",
+        )
+    plan = Plan(
+        frequency=frequency,
+        pulled=pulled,
+        loads=fixed.pop(pulled),
+        fixed=fixed,
+        conditions=[condition_of(*values) for values in itertools.product(*biases)],
+        pavs_dbm=drives,
+        compression_db=compressions,
+        harmonics=count,
+        time_domain=time_domain,
+        phasors=phasors,
+    )
+    with batch_runner(scheduler) as runner:
+        result = run_campaign(model, plan, runner, progress)
+    warn_of_limits(model, result)
+    warn_of_caveats(result)
+    return result
+
+
+def _disc(count: int, radius: float, center: complex) -> Complex:
+    if count < 1:
+        raise InputError(f"The number of loads must be 1 or more, not {count}.")
+    check_limit(count, MAX_SWEEP_POINTS, "loads")
+    if not (np.isfinite(center) and center.real > 0):
+        raise InputError(f"The center must be an impedance with a resistance, not {center:g} Ω.")
+    middle = complex(reflection(center))
+    if not 0 < radius <= (room := 1 - abs(middle)) + _ROUNDING:
+        raise InputError(
+            f"The radius must be above 0 and, for a disc around {center:g} Ω to stay on the Smith "
+            f"chart, at most {math.floor(1000 * room) / 1000:g}; not {radius:g}."
+        )
+    return impedance(spread(count, radius, middle))
+
+
+def _impedances(name: str, values: ArrayLike | None, harmonics: int) -> Complex:
+    if values is None:
+        return np.array([Z0], complex)
+    try:
+        z = np.atleast_1d(np.asarray(values, complex))
+    except (TypeError, ValueError):
+        z = np.array([np.nan], complex)
+    if z.ndim != 1 or not len(z) or not np.isfinite(z).all():
+        raise InputError(f"{name} must be a finite impedance in Ω, or a list of them.")
+    harmonic = TERMINATIONS[name][0]
+    if harmonic > harmonics:
+        raise InputError(f"{name} needs {harmonic} harmonics or more, not {harmonics}.")
+    if (z.real < -_ROUNDING * abs(z + Z0) ** 2).any():
+        raise InputError(f"{name} has a negative resistance. For an active load, use simulate.")
+    if harmonic == 1 and (z.real < _ROUNDING * abs(z + Z0) ** 2).any():
+        raise InputError(
+            f"{name} has no resistance on the rim of the Smith chart, so no power flows there. "
+            "Keep it inside the rim."
+        )
+    return z
+
+
+def _levels(
+    pavs_dbm: ArrayLike | None, compression_db: ArrayLike | None
+) -> tuple[Real | None, Real | None]:
+    if pavs_dbm is None and compression_db is None:
+        raise InputError("Give the drives (pavs) or a compression.")
+    drives = None if pavs_dbm is None else numbers(pavs_dbm, "pavs_dbm")
+    if drives is not None and abs(drives).max() > _LARGEST_DBM:
+        raise InputError(f"The drives must be powers in dBm, within ±{_LARGEST_DBM:g}.")
+    if compression_db is None:
+        return drives, None
+    return drives, numbers(compression_db, "compression", positive=True)

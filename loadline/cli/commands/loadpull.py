@@ -1,0 +1,99 @@
+"""``loadpull``."""
+
+from typing import Annotated, Any
+
+import typer
+
+from loadline.base.quantities import parse_impedance, parse_list
+from loadline.cli import options
+from loadline.cli.console import progress_bar
+
+app = typer.Typer()
+
+
+def _impedances(flag: str, what: str) -> Any:
+    return typer.Option(flag, metavar="OHM,...", help=f"{what}, such as 35+20j [default: 50].")
+
+
+def _parsed(text: str | None, unit: str) -> Any:
+    if text is None:
+        return None
+    return list(map(parse_impedance, text.split(","))) if unit == "ohm" else parse_list(text, unit)
+
+
+@app.command()
+def loadpull(
+    model: options.Model,
+    frequency: options.Frequencies,
+    output: options.Result,
+    pavs: Annotated[str | None, options.listed("--pavs", "The available powers in dBm.")] = None,
+    compression: Annotated[
+        str | None,
+        options.listed("--compression", "Give results at these compressions in dB instead."),
+    ] = None,
+    loads: Annotated[int, typer.Option(help="How many terminations to spread.")] = 227,
+    radius: Annotated[float, typer.Option(help="Their disc's radius, as a reflection.")] = 0.8,
+    center: Annotated[str, typer.Option(metavar="OHM", help="Their disc's centre.")] = "50",
+    pull: Annotated[
+        str, typer.Option(metavar="NAME", help="What moves: load, source, load2, load3, source2.")
+    ] = "load",
+    zload: Annotated[str | None, _impedances("--zload", "The load, unless it is pulled")] = None,
+    zsource: Annotated[str | None, _impedances("--zsource", "The source")] = None,
+    zload2: Annotated[str | None, _impedances("--zload2", "The second harmonic's load")] = None,
+    zload3: Annotated[str | None, _impedances("--zload3", "The third harmonic's load")] = None,
+    zsource2: Annotated[
+        str | None, _impedances("--zsource2", "The second harmonic's source")
+    ] = None,
+    vg_dc: Annotated[
+        str | None, options.listed("--vg-dc", "The gate biases [default: the model's].")
+    ] = None,
+    vd_dc: Annotated[
+        str | None, options.listed("--vd-dc", "The drain biases [default: the model's].")
+    ] = None,
+    temperature: Annotated[
+        str | None, options.listed("--temperature", "The case temperatures [default: the model's].")
+    ] = None,
+    harmonics: options.Harmonics = None,
+    time_domain: options.TimeDomain = False,
+    phasors: Annotated[
+        bool | None, typer.Option(help="Keep the waveforms [default: up to 250,000 points].")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Solve on this Dask scheduler's workers.")
+    ] = None,
+) -> None:
+    """Pull the load, the source or a harmonic, and print the optima for power and PAE.
+
+    Lists of fixed terminations, biases and temperatures are run in every combination.
+    """
+    from loadline.analysis.loadpull.summary import summary
+    from loadline.api.files import check_suffix
+    from loadline.api.loadpull import load_pull
+
+    check_suffix(output)
+    with progress_bar("Solving") as progress:
+        result = load_pull(
+            model,
+            parse_list(frequency, "Hz"),
+            _parsed(pavs, "dBm"),
+            loads=loads,
+            radius=radius,
+            center=parse_impedance(center),
+            pull=pull,  # type: ignore[arg-type]
+            compression_db=_parsed(compression, "dB"),
+            zload=_parsed(zload, "ohm"),
+            zsource=_parsed(zsource, "ohm"),
+            zload2=_parsed(zload2, "ohm"),
+            zload3=_parsed(zload3, "ohm"),
+            zsource2=_parsed(zsource2, "ohm"),
+            vg_dc=_parsed(vg_dc, "V"),
+            vd_dc=_parsed(vd_dc, "V"),
+            temperature=_parsed(temperature, "degC"),
+            harmonics=harmonics,
+            time_domain=time_domain,
+            phasors=phasors,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    typer.echo(summary(result))
+    options.finish(result, output)
