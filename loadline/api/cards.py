@@ -101,7 +101,7 @@ def _points(curves: xr.Dataset) -> Points:
         raise InputError(f"The dataset has no {' or '.join(absent)}. It needs vgs, vds and id.")
     arrays = xr.broadcast(*(curves[name] for name in Points._fields))
     points = Points(*(array.values.astype(float).ravel() for array in arrays))
-    return points.only(np.isfinite(points).all(axis=0))
+    return points.only(np.flatnonzero(np.isfinite(points).all(axis=0)))
 
 
 def _curve_conditions(curves: xr.Dataset, quiescent: dict[str, float]) -> dict[str, float]:

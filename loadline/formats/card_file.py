@@ -108,7 +108,7 @@ def _schema(equation: str) -> type[Device]:
         fields: dict[str, Any] = {}
         for name, unit in units.items():
             checks = Field(alias=_key(table, name), **bounds.get(name, {}))
-            number = Annotated[float, quantity("" if unit == "1" else unit), checks]  # type: ignore[valid-type]
+            number = Annotated[float, quantity("" if unit == "1" else unit), checks]
             fields[name] = (number, _DEFAULTS.get(name, ...))
         return create_model(table, __base__=Section, **fields)
 

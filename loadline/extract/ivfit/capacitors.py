@@ -55,7 +55,7 @@ def _fit_tanh(vgs: Real, cgs: Real) -> dict[str, float]:
         return {"cgs1": floor * size, "cgs0": rise * size, "p10": p10, "p11": p11}
 
     def residuals(x: Real) -> Real:
-        return np.asarray(gate_capacitance(NUMERIC, values(x), vgs) - cgs) / size
+        return np.asarray((gate_capacitance(NUMERIC, values(x), vgs) - cgs) / size)
 
     bounds = ([0, 0, -1, -100], [2, 10, 2, 100])
     rise, sign = float(np.ptp(cgs)) / size / 2, 1 if cgs[-1] >= cgs[0] else -1

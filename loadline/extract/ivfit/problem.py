@@ -93,7 +93,9 @@ class Problem:
         def residuals(x: Real) -> Real:
             data, guard = np.split(self._current(decoded(x)), [len(self.points.id)])
             data = self._weighted(data - self.points.id)
-            return np.r_[data, self._guard_weight * self._breach(guard), _PULL * (x - first)]
+            return np.concatenate(
+                [data, self._guard_weight * self._breach(guard), _PULL * (x - first)]
+            )
 
         def jacobian(x: Real) -> Real:
             values = decoded(x)

@@ -2,12 +2,12 @@
 
 1. The threshold, the steepest slope and the knee are read off the curves.
 2. The gate's parameters are fitted to one transfer curve in saturation.
-3. With those held, the drain's parameters are fitted to all points.
-4. All are freed. For Ochoa-Armas, stages 3 and 4 are done again from Fager's result, which is a
-   special case of it, now with λ(vgs) and α(vgs).
+3. With those held, the drain's parameters, λ(vgs) and α(vgs) among them, are fitted to all points.
+4. All are freed.
 
 The equations have many local minima, so several starts run side by side, and the worse half is
-dropped each time that the number of steps is doubled.
+dropped after each round. Fager's equation is a special case of Ochoa-Armas's, so its fit is one of
+the starts of that.
 """
 
 from collections.abc import Callable, Sequence
@@ -23,7 +23,9 @@ from loadline.extract.ivfit.points import Points
 from loadline.extract.ivfit.problem import Fit, Guard, Problem, Range, Values
 
 _SEARCH_POINTS = 500
-_STAGE_STEPS = 12
+_STAGE_STEPS = 8
+_ROUND_STEPS = 25
+_OCHOA_STARTS = 23
 _GATE_BINS = 16
 _DRAIN_PARAMETERS = ("gamma", "alpha", "lambda", "psat")  # the beginnings of their names
 
@@ -55,7 +57,7 @@ class Features(NamedTuple):
         bins = np.round((points.vgs - points.vgs.min()) / span * _GATE_BINS)
         highest = [np.argmax(np.where(bins == n, points.id, -np.inf)) for n in np.unique(bins)]
         vgs, current = points.vgs[highest], np.maximum.accumulate(points.id[highest])
-        # A chord over the middle half of the rise stands in for the tangent, which noise would tilt.
+        # A chord over the middle of the rise stands in for the tangent, which noise would tilt.
         rising = current + 1e-9 * peak * np.arange(len(current))
         levels = current[0] + np.ptp(rising) * np.array([0.2, 0.45, 0.7])
         low, steepest, high = np.interp(levels, rising, vgs)
@@ -74,7 +76,7 @@ def search(equation: str, points: Points) -> tuple[Problem, Values]:
     fresh = [_sized(problem, start) for start in _STARTS[equation](features)]
     starts = [_fit_gate(problem, start, features) for start in fresh]
     if equation == "ochoa":
-        starts += _from_fager(search("fager", points)[1], features)
+        starts.append(_as_ochoa(search("fager", points)[1], features))
     free = [name for name in ranges if name.startswith(_DRAIN_PARAMETERS)]
     size = next(iter(ranges))
     fits = [problem.solve(start, _STAGE_STEPS, [size, *free]) for start in starts]
@@ -82,10 +84,10 @@ def search(equation: str, points: Points) -> tuple[Problem, Values]:
 
 
 def _best(problem: Problem, fits: Sequence[Fit]) -> Values:
-    steps = 2 * _STAGE_STEPS
+    steps = _ROUND_STEPS
     while len(fits) > 1:
         fits = sorted((problem.solve(fit.values, steps) for fit in fits), key=lambda f: f.error)
-        fits, steps = fits[: len(fits) // 2], 2 * steps
+        fits, steps = fits[: len(fits) // 2], steps + _ROUND_STEPS // 2
     return fits[0].values
 
 
@@ -156,24 +158,28 @@ def _fager_starts(f: Features) -> list[Values]:
 
 
 def _ochoa_starts(f: Features) -> list[Values]:
-    """Return starts whose compression eases with vds, as that of the published device does."""
-    return [
-        _as_ochoa(start, f)
-        | {"vk0": 0.1 * f.swing, "vksat": 2 * f.swing / f.knee, "delta": width * f.swing}
-        | {"alpha1": start["alpha"], "alpha2": f.threshold}
-        for start in _fager_starts(f)[1::4]
-        for width in (0.5, 3.0)
-    ]
-
-
-def _from_fager(fager: Values, f: Features) -> list[Values]:
-    """Return Fager's fit as Ochoa-Armas's, with the yet flat λ(vgs) and α(vgs) set several ways."""
-    return [
-        _as_ochoa(fager, f)
-        | {"alpha2": f.threshold + place * f.swing, "alpha3": width * f.swing}
-        | {"lambda2": bend / f.swing}
-        for place, width, bend in product((-0.1, 0.4, 1.0), (0.3, 0.8), (0.5, 2.0))
-    ]
+    """Return starts spread at random, but always alike, over the shapes that transistors have."""
+    uniform = np.random.default_rng(0).uniform
+    plain = _as_ochoa(_fager_starts(f)[0], f)
+    starts = []
+    for _ in range(_OCHOA_STARTS):
+        exponent, psat = uniform(0.5, 2.5), uniform(-1, 1)
+        alpha = f.swing**psat / f.knee
+        shape = {
+            "mu_crit": 10 ** uniform(-0.7, 1) / f.swing**exponent,
+            "gmlin0": exponent,
+            "vk0": uniform(-0.5, 1.5) * f.swing,
+            "vksat": 2 * uniform() ** 2 * f.swing / f.knee,
+            "delta": 10 ** uniform(-0.4, 0.8) * f.swing,
+            "lambda2": uniform(0.1, 3) / f.swing,
+            "alpha0": alpha,
+            "alpha1": uniform(0, 2) * alpha,
+            "alpha2": f.threshold + uniform(-0.3, 0.6) * f.swing,
+            "alpha3": uniform(0.3, 0.9) * f.swing,
+            "psat": psat,
+        }
+        starts.append(plain | shape)
+    return starts
 
 
 def _as_ochoa(fager: Values, f: Features) -> Values:
