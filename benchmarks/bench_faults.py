@@ -1,6 +1,6 @@
 """Seeded runs on the simulated bench, each with a fault or an interrupt at a random moment.
 
-    python benchmarks/bench_faults.py [--runs 200]
+    python -m benchmarks.bench_faults [--runs 200]
 
 Each run is a process of its own. It is then resumed, and must end complete, with the transistor
 alive, the bench off, and every record that it had finished unchanged.

@@ -136,7 +136,7 @@ class Plan(Section):
     kind: Literal["adaptive", "paper"] = "adaptive"
     drive: Amplitudes
     max_reflection: Share = 0.97
-    points: Annotated[int, Field(ge=0, le=100_000)] = 500
+    points: Annotated[int, Field(ge=0, le=100_000)] = 420
     phases: Annotated[int, Field(ge=1, le=360)] = 12
     injection: Amplitudes | None = None
     loads: ComplexList = ()

@@ -48,7 +48,11 @@ class Rig:
 
     def shut_down(self) -> None:
         """Switch everything off in the safe order, whatever state it is in."""
-        self.biasing.down([partial(self.source.silence, port) for port in (DRAIN, GATE)])
+        _shut_down(self.source, self.biasing)
+
+
+def _shut_down(source: Source, biasing: Biasing) -> None:
+    biasing.down([partial(source.silence, port) for port in (DRAIN, GATE)])
 
 
 @contextmanager
@@ -69,7 +73,7 @@ def open_rig(path: Path, bench: BenchFile, pause: Callable[[float], None]) -> It
             with _shutting_down(partial(biasing.down, [partial(_fail_if_live, biasing, error)])):
                 raise
         source = Source(generator, bench.generator)
-        shut_down = partial(biasing.down, [partial(source.silence, port) for port in (DRAIN, GATE)])
+        shut_down = partial(_shut_down, source, biasing)
         with _bench_errors():
             shut_down()
         scope = opener.connect("scope", bench.scope, Scope)  # type: ignore[type-abstract]
@@ -93,19 +97,22 @@ def _bench_errors() -> Iterator[None]:
 
 @contextmanager
 def _shutting_down(shut_down: Callable[[], None]) -> Iterator[None]:
-    """Shut down after the block. If that fails too, the error tells of both."""
-    cause = ""
+    """Shut down after the block. An error then also says what state the bench is in."""
     try:
         with _bench_errors():
             yield
-    except Exception as error:
-        cause = str(error)
-        raise
-    finally:
+    except BaseException as cause:
         try:
-            shut_down()
-        except (BenchError, InstrumentError) as error:
-            raise BenchError(str(error) if cause in str(error) else f"{cause} {error}") from error
+            with _bench_errors():
+                shut_down()
+        except BenchError as error:
+            told = str(cause) if isinstance(cause, Exception) else ""
+            raise BenchError(str(error) if told in str(error) else f"{told} {error}") from cause
+        if isinstance(cause, BenchError):
+            raise BenchError(f"{cause} The bench is off.") from cause
+        raise
+    with _bench_errors():
+        shut_down()
 
 
 class _Opener:

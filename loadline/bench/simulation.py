@@ -24,7 +24,7 @@ from loadline.formats.tables import write_table
 from loadline.formats.touchstone import write_touchstone
 from loadline.hb.spectrum import harmonics
 
-_FULL_PLAN = {"drive": '"0.03, 0.08, 0.15:1.65:0.125"', "points": 600, "settle": '"10 ms"'}
+_FULL_PLAN = {"drive": '"0.03, 0.08, 0.15:1.65:0.125"', "points": 420, "settle": '"15 ms"'}
 _SHORT_PLAN = {"drive": '"0.05, 0.15:1.65:0.1875"', "points": 200, "settle": "0"}
 _NETWORK_FREQUENCIES = np.linspace(0.25e6, 150e6, 600)
 _log = logging.getLogger(__name__)

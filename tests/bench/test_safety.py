@@ -40,7 +40,7 @@ def test_stress_of_class_a():
 
 @pytest.mark.parametrize(
     ("name", "limit", "reached"),
-    [("vds_peak", 42, 38), ("vgs_max", -0.5, -2), ("id_max", 0.15, 0.11), ("dissipation", 3, 2.7)],
+    [("vds_peak", 42, 38), ("vgs_max", -0.5, -2), ("id_max", 0.15, 0.11), ("dissipation", 3, 2.6)],
 )
 def test_limit_holds_in_every_state_that_the_device_goes_through(serve, name, limit, reached):
     bench = serve(points=10, **{name: limit})

@@ -24,9 +24,12 @@ _LEVEL_SPACING = 0.3
 _NUGGET = 1e-5
 _NEAREST = 80  # points of each of the two neighbouring levels that a prediction uses at most
 _CANDIDATES = 300  # at each level, for every 30 points that it should get
-_SMOOTHEST = 0.15  # the relative change that is assumed even where none has been seen
+_MOST_JUDGED = 600  # candidates for one choice, so that a long plan stays quick
+_SMOOTHEST = 0.4  # the relative change that is assumed even where none has been seen
 _SMALLEST_CURRENT = 0.3  # of the level's own, for judging relative errors
 _LARGEST_SWING = 1.35  # |Vd1| over the drain bias; a square wave's is 1.27
+_IMPORTANCE = 0.3  # the power of the drive by which errors are weighted
+_LOW_LOAD_BONUS = 2.0  # at microwaves, the output capacitance pulls every load toward the short
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
@@ -99,7 +102,9 @@ class _Sheet:
         known = np.concatenate([s.positions[part] for s, part in zip(near, parts, strict=True)])
         values = np.concatenate([s.values[part] for s, part in zip(near, parts, strict=True)])
         inverse = linalg.inv(_kernel(known, known) + _NUGGET * np.eye(len(known)))
-        weights, correlation = inverse @ values, _kernel(self._candidates, known)
+        chosen = np.random.default_rng(self.choices).permutation(len(self._open))[:_MOST_JUDGED]
+        injections = self.injections[chosen]
+        weights, correlation = inverse @ values, _kernel(self._candidates[chosen], known)
         variance = np.maximum(1 - ((correlation @ inverse) * correlation).sum(axis=1), 0)
         # Each point's leave-one-out error, over the error that the process expected there.
         surprise = (np.abs(weights[:, :2]) ** 2).sum(axis=1) / np.diag(inverse)
@@ -107,13 +112,16 @@ class _Sheet:
 
         change, _, stray = (correlation @ weights).T
         current = self.level.passive.terminals[ID, 1] + self._unit * change
-        incident = self.injections + stray * (self.level.scale + np.abs(self.injections))
+        incident = injections + stray * (self.level.scale + np.abs(injections))
         outgoing = incident - Z0 * current
-        allowed = self._open & (np.abs(incident) <= plan.max_reflection * np.abs(outgoing))
-        allowed &= np.abs(incident + outgoing) <= _LARGEST_SWING * vd_dc
+        allowed = self._open[chosen] & (np.abs(incident) <= plan.max_reflection * np.abs(outgoing))
+        swing = np.abs(incident + outgoing)
+        allowed &= swing <= _LARGEST_SWING * vd_dc
         size = np.maximum(np.abs(current) / self._unit, _SMALLEST_CURRENT)
         scores = allowed * np.sqrt(variance * (roughness + _SMOOTHEST**2) / size)
-        return float(scores.max()), int(scores.argmax())
+        scores *= 1 + _LOW_LOAD_BONUS * np.exp(-swing / self.level.scale)
+        scores *= (self.level.drive / plan.drive[-1]) ** _IMPORTANCE
+        return float(scores.max()), int(chosen[scores.argmax()])
 
     def _positions(self, injections: Complex) -> Real:
         """Return points of a unit disc, with the level as their height.
@@ -126,7 +134,8 @@ class _Sheet:
 
     def _add(self, point: Point) -> None:
         """Keep the relative changes of Id1 and Id0, and how far a strays from what was sent."""
-        id0, id1 = (point.terminals[ID, :2] - self.level.passive.terminals[ID, :2]) / self._unit
+        own = self.level.passive.terminals[ID, :2]
+        id0, id1 = (point.terminals[ID, :2] - own) / [max(abs(own[0]), self._unit), self._unit]
         stray = (point.incident() - point.injection) / (self.level.scale + abs(point.injection))
         self.positions = np.r_[self.positions, self._positions(np.array([point.injection]))]
         self.values = np.r_[self.values, [[id1, id0, stray]]]

@@ -77,6 +77,8 @@ def _steer(bench: Bench, level: Level, target: _Target, key: str) -> bool:
         if abs(target.miss(point)) <= TOLERANCE * target.size(point):
             return point is level.passive or bench.measure(key, point.waves) is not None
         step = complex(*np.linalg.lstsq(jacobian, -_pair(target.miss(point)))[0])
+        if not step:  # the injection has no hold on the target
+            break
         step *= min(1, longest * (level.scale + abs(point.injection)) / abs(step))
         waves = fundamentals(level.drive, point.injection + step)
         if (trial := bench.measure(f"{key}, step {n}", waves, "scout")) is None:

@@ -153,5 +153,5 @@ def _show_plan(plan: "xr.Dataset") -> None:
             ("vgs_min", "lowest Vgs", -1),
         ):
             limit = plan.attrs[f"limit_{name}"]
-            beyond = "; points that near it are skipped" * (sign * (at[name] - limit) > 0)
+            beyond = "; steps that could pass it are skipped" * (sign * (at[name] - limit) > 0)
             typer.echo(f"  worst-case {label}: {at[name]:.3g} V (limit {limit:g} V{beyond})")
