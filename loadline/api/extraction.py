@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from loadline.api.reports import write_report
 from loadline.base.errors import InputError, some, warn
 from loadline.base.typing import Complex, PathLike, Progress
 from loadline.devices.diodes import GateDiodes
@@ -160,3 +161,4 @@ def _write(model: xr.Dataset, output: PathLike) -> None:
     with atomic_folder(output) as folder:
         write_extraction(model, folder)
         save(model, folder / "model.h5")
+        write_report(model, folder / "report.html")

@@ -51,6 +51,7 @@ def test_the_command_writes_everything_for_frequency_lists_that_differ(cli, tmp_
     assert result.status == 0
     assert "symmetry" in result.err
     assert "30 pH" in result.out
+    assert "fmax" in (out / "report.html").read_text(encoding="utf-8")
     assert errors_pct(measured, out).max() < 0.01
     device, model = read_device(out / "device.toml"), load(out / "model.h5", "model")
     assert_parasitics(device)
