@@ -1,22 +1,35 @@
 """Linearity: two tones, the transfer curve, IM3 over bias, and modulated signals."""
 
 import logging
+import os
+from collections.abc import Mapping
 
+import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from loadline.analysis.limits_reached import warn_of_limits
+from loadline.analysis.multitone.bias_map import im3_over_bias
+from loadline.analysis.multitone.modulated import modulated_sweep
+from loadline.analysis.multitone.transfer import transfer_sweep
 from loadline.analysis.multitone.two_tone import two_tone_sweep
-from loadline.api.arguments import Source, condition_of
+from loadline.api.arguments import Source, condition_of, numbers
 from loadline.api.files import load_kind
 from loadline.api.tone_arguments import (
-    Impedances,
     levels_of,
+    number,
+    signal_of,
     terminations_of,
     two_tones_of,
+    warn_if_slow,
 )
+from loadline.base.errors import InputError, some
+from loadline.base.limits import MAX_SWEEP_POINTS, check_limit
 from loadline.base.power import Z0
+from loadline.base.typing import PathLike, Progress
 from loadline.devices.assembly import assemble
+from loadline.extract.added_capacitors import Measurement, fitted_model
+from loadline.formats.im3_file import im3_columns, read_im3
 
 _log = logging.getLogger(__name__)
 
@@ -28,13 +41,10 @@ def two_tone(
     pavs_dbm: ArrayLike,
     *,
     order: int = 7,
-    zload: Impedances = Z0,
-    zsource: Impedances = Z0,
-    zload_baseband: complex = Z0,
-    zsource_baseband: complex = Z0,
     vg_dc: float | None = None,
     vd_dc: float | None = None,
     temperature: float | None = None,
+    **terminations: complex,
 ) -> xr.Dataset:
     """Sweep the drive of two equal tones, by multi-tone harmonic balance.
 
@@ -44,25 +54,209 @@ def two_tone(
         spacing: From one tone to the other, in Hz.
         pavs_dbm: The available power of each tone.
         order: The products m f1 + n f2 with |m| + |n| up to this are solved for.
-        zload: The load in Ω around the tones; or a list: there, around the second harmonic, and
-            so on. What is not given is 50 Ω.
-        zsource: The same for the source.
-        zload_baseband: The load at the spacing and its multiples. At DC the bias tees are ideal.
-        zsource_baseband: The same for the source.
         vg_dc: The gate bias in V; by default the model's own, as for the next two.
         vd_dc: The drain bias in V.
         temperature: The case temperature in °C.
+        **terminations: In Ω, and 50 Ω unless given: ``zload`` and ``zsource`` around the tones,
+            ``zload2``, ``zsource2`` and so on around their harmonics, and ``zload_baseband`` and
+            ``zsource_baseband`` at the spacing and its multiples. At DC the bias tees are ideal.
 
     Returns:
         Along ``pavs_dbm``: the lower and upper tone, IM3 and IM5, ``oip3_dbm``, gain, PAE and the
         flags. Along ``spot``: the sweet spots, ``spot_pavs_dbm`` and ``spot_im3_dbc``.
     """
     model = load_kind(model, "model")
-    terminations = terminations_of(zsource, zload, zsource_baseband, zload_baseband)
-    test = two_tones_of(model, frequency, spacing, order, terminations)
+    test = two_tones_of(model, frequency, spacing, order, terminations_of(terminations))
     fet = assemble(model, condition_of(vg_dc, vd_dc, temperature), time_domain=True)
     result = two_tone_sweep(fet, test, levels_of(pavs_dbm, "pavs_dbm"))
     for level, depth in zip(result["spot_pavs_dbm"], result["spot_im3_dbc"], strict=True):
         _log.info("Sweet spot at %.2f dBm for each tone: IM3 is %.1f dBc.", level, depth)
+    warn_of_limits(model, result)
+    return result
+
+
+def transfer_curve(
+    model: Source,
+    vgs: ArrayLike,
+    *,
+    resistance: float = Z0,
+    vg_dc: float | None = None,
+    vd_dc: float | None = None,
+    temperature: float | None = None,
+) -> xr.Dataset:
+    """Give the drain current and its Taylor coefficients G1, G2 and G3 along a load line.
+
+    Args:
+        model: Any model, its file, or a built-in name.
+        vgs: The gate terminal's voltages in V.
+        resistance: The load line's, in Ω. Zero keeps the drain voltage constant.
+        vg_dc: The gate bias that the line passes through, in V; by default the model's own, as
+            for the next two.
+        vd_dc: The drain bias in V.
+        temperature: The case temperature in °C.
+
+    Returns:
+        Along ``vgs``: ``vds``, ``id``, ``g1``, ``g2``, ``g3`` and the flags. Along ``zero``:
+        ``g3_zero``, the gate voltages at which G3 changes sign.
+    """
+    model = load_kind(model, "model")
+    if (resistance := number(resistance, "resistance")) < 0:
+        raise InputError(f"The load line's resistance must not be negative: {resistance:g} Ω.")
+    fet = assemble(model, condition_of(vg_dc, vd_dc, temperature), time_domain=True)
+    result = transfer_sweep(fet, numbers(vgs, "vgs"), resistance)
+    if len(zeros := result["g3_zero"].values):
+        _log.info("G3 changes sign at Vgs = %s V.", some([f"{zero:.3g}" for zero in zeros]))
+    warn_of_limits(model, result)
+    return result
+
+
+def im3_map(
+    model: Source,
+    frequency: float,
+    spacing: float,
+    pavs_dbm: float,
+    *,
+    vg_dc: ArrayLike,
+    vd_dc: ArrayLike,
+    vg_slope_limit: float | None = None,
+    vd_slope_limit: float | None = None,
+    order: int = 5,
+    temperature: float | None = None,
+    progress: Progress | None = None,
+    **terminations: complex,
+) -> xr.Dataset:
+    """Map IM3 over the gate and the drain bias, at one drive.
+
+    A point is ``tunable`` where IM3 hardly depends on the gate bias, but does on the drain bias:
+    its slope is below `vg_slope_limit` and above `vd_slope_limit`, both in dB/V. By default these
+    are 1 dB over a tenth of the gate biases, and 1 dB over all the drain biases. `vg_dc` and
+    `vd_dc` are lists in V. The other arguments are those of `two_tone`.
+
+    Returns:
+        Over ``vg_dc`` and ``vd_dc``: the figures of `two_tone`, the slopes ``im3_by_vg`` and
+        ``im3_by_vd`` of the mean of both IM3 powers, and ``tunable``.
+    """
+    model = load_kind(model, "model")
+    test = two_tones_of(model, frequency, spacing, order, terminations_of(terminations))
+    gate, drain = np.unique(numbers(vg_dc, "vg_dc")), np.unique(numbers(vd_dc, "vd_dc"))
+    if min(len(gate), len(drain)) < 2:
+        raise InputError("A map needs at least two gate biases and two drain biases.")
+    check_limit(len(gate) * len(drain), MAX_SWEEP_POINTS, "biases")
+    flat, steep = (
+        None if limit is None else number(limit, "limit of a slope", positive=True)
+        for limit in (vg_slope_limit, vd_slope_limit)
+    )
+    result = im3_over_bias(
+        lambda vg, vd: assemble(model, condition_of(vg, vd, temperature), time_domain=True),
+        test,
+        float(levels_of(number(pavs_dbm, "pavs_dbm"), "pavs_dbm")[0]),
+        (gate, drain),
+        (flat, steep),
+        progress,
+    )
+    tunable = result["tunable"]
+    _log.info("IM3 follows the drain bias alone at %d of %d biases.", tunable.sum(), tunable.size)
+    warn_of_limits(model, result)
+    return result
+
+
+def fit_added_capacitors(
+    model: Source,
+    measured: PathLike | Mapping[str, ArrayLike],
+    *,
+    order: int = 5,
+    temperature: float | None = None,
+    progress: Progress | None = None,
+    **terminations: complex,
+) -> xr.Dataset:
+    """Fit capacitors C = C0 + C3 v³ at the gate and the drain terminal to measured IM3.
+
+    `measured` is a table's file, or its columns by name: ``frequency``, ``spacing``, ``pavs_dbm``
+    of each tone, ``im3_low_dbm`` or ``im3_high_dbm`` or both, and optionally ``vg_dc``, ``vd_dc``,
+    ``pout_low_dbm`` and ``pout_high_dbm``. The other arguments describe the bench, as they do for
+    `two_tone`.
+
+    Returns:
+        The model with ``added_cg0``, ``added_cg3``, ``added_cd0`` and ``added_cd3``, in place of
+        any that it had. Each has the attributes ``standard_error`` and ``determined``. Those that
+        the data do not fix are named in a warning, and are zero unless the fit needs them.
+    """
+    model = load_kind(model, "model")
+    ends = terminations_of(terminations)
+    rows = read_im3(measured) if isinstance(measured, str | os.PathLike) else im3_columns(measured)
+    tests = {
+        tones: two_tones_of(model, *tones, order, ends)
+        for tones in dict.fromkeys((row.frequency, row.spacing) for row in rows)
+    }
+    measurements = [
+        Measurement(
+            tests[row.frequency, row.spacing],
+            condition_of(row.vg_dc, row.vd_dc, temperature),
+            row.pavs_dbm,
+            row.powers_dbm,
+        )
+        for row in rows
+    ]
+    return fitted_model(model, measurements, progress)
+
+
+def modulated(
+    model: Source,
+    frequency: float,
+    pavs_dbm: ArrayLike,
+    *,
+    signal: PathLike | ArrayLike | None = None,
+    sample_rate: float | None = None,
+    bandwidth: float = 10e6,
+    measured_bandwidth: float | None = None,
+    papr_db: float | None = None,
+    vg_dc: float | None = None,
+    vd_dc: float | None = None,
+    temperature: float | None = None,
+    progress: Progress | None = None,
+    **terminations: complex,
+) -> xr.Dataset:
+    """Amplify a modulated signal, and give its spectrum, ACPR, EVM and mean efficiency.
+
+    Traps and heat stay at the values that the whole signal sets up. All else follows the envelope
+    at once: the terminations are flat over the signal's band, and resistive at baseband.
+
+    Args:
+        model: Any model, its file, or a built-in name.
+        frequency: The carrier in Hz.
+        pavs_dbm: The signal's mean available powers.
+        signal: An I/Q file, or complex samples, at any scale. By default, LTE-like OFDM.
+        sample_rate: Of `signal` in Hz, unless its file has a column of times.
+        bandwidth: The spacing of the channels in Hz.
+        measured_bandwidth: The width in Hz over which a channel's power is summed; by default
+            90 % of `bandwidth`.
+        papr_db: The peak-to-average ratio that the OFDM signal is clipped to; by default 7 dB.
+        vg_dc: The gate bias in V; by default the model's own, as for the next two.
+        vd_dc: The drain bias in V.
+        temperature: The case temperature in °C.
+        progress: Called with the levels that are done, and their number.
+        **terminations: As for `two_tone`.
+
+    Returns:
+        Along ``pavs_dbm``: ``pout_dbm``, ``acpr_low_dbc``, ``acpr_high_dbc``, ``evm_pct``,
+        ``efficiency_pct`` and more. Also over ``offset``: ``input_density`` and ``output_density``.
+    """
+    model = load_kind(model, "model")
+    ends = terminations_of(terminations)
+    if ends.source[0].imag or ends.load[0].imag:
+        raise InputError(
+            "A modulated signal needs resistive baseband terminations. Use two tones to see the "
+            "memory that a reactance causes."
+        )
+    envelope = signal_of(signal, sample_rate, bandwidth, measured_bandwidth, papr_db)
+    warn_if_slow(model, envelope.bandwidth, "bandwidth")
+    result = modulated_sweep(
+        assemble(model, condition_of(vg_dc, vd_dc, temperature), time_domain=True),
+        number(frequency, "frequency", positive=True),
+        ends,
+        envelope,
+        levels_of(pavs_dbm, "pavs_dbm"),
+        progress,
+    )
     warn_of_limits(model, result)
     return result

@@ -1,26 +1,32 @@
 """Checks of the arguments that the analyses with several tones share."""
 
-from collections.abc import Sequence
-from typing import TypeAlias
+import os
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from loadline.analysis.multitone.signals import FEWEST_SYMBOLS, OCCUPIED_SHARE, Signal, ofdm
 from loadline.analysis.multitone.terminations import Terminations
 from loadline.analysis.multitone.two_tone import TwoTones
 from loadline.api.arguments import numbers
-from loadline.base.errors import InputError, warn
+from loadline.base.errors import InputError, suggest, warn
+from loadline.base.limits import MAX_SAMPLES, check_limit
+from loadline.base.power import Z0
 from loadline.base.quantities import format_quantity
-from loadline.base.typing import Real
-
-# In Ω: at the fundamental, or at the fundamental and the harmonics after it.
-Impedances: TypeAlias = complex | Sequence[complex]
+from loadline.base.typing import Complex, PathLike, Real
+from loadline.formats.iq_file import read_iq
 
 _LOWEST_ORDER, _HIGHEST_ORDER = 5, 15
+_SIDES = ("zsource", "zload")
+_ZONES = ("_baseband", "", *map(str, range(2, _HIGHEST_ORDER + 1)))
 _LARGEST_DBM = 200.0
 _WITH_SLOW_STATES = ("load-line", "demo")
 _SLOWEST_ENVELOPE = 100e3  # Hz: states with a time constant of 100 µs follow it by 1.6 %
+_PAPR_DB, _LOWEST_PAPR_DB = 7.0, 5.0
+_LEAST_IN_CHANNEL = 0.95  # of a signal's power
 
 
 def number(value: float, name: str, *, positive: bool = False) -> float:
@@ -39,29 +45,23 @@ def levels_of(values: ArrayLike, name: str) -> Real:
     return levels
 
 
-def impedances_of(values: Impedances, name: str) -> tuple[complex, ...]:
-    """Return impedances in Ω, of which the first can deliver or take power."""
-    try:
-        array = np.asarray(values, complex).ravel()
-    except (TypeError, ValueError):
-        array = np.empty(0, complex)
-    if not len(array) or not np.isfinite(array).all():
-        raise InputError(f"{name} must be an impedance in ohms, such as 35+20j, not {values!r}.")
-    if array[0].real <= 0:
-        raise InputError(f"{name} must have a positive real part at the fundamental.")
-    return tuple(array.tolist())
+def impedance_of(value: complex, name: str) -> complex:
+    """Return a passive impedance in Ω. ``zsource`` and ``zload`` must also pass power."""
+    if not isinstance(value, complex | float | int | np.number) or not np.isfinite(value):
+        raise InputError(f"{name} must be an impedance in ohms, such as 35+20j, not {value!r}.")
+    if value.real < 0 or (value.real == 0 and name in _SIDES):
+        raise InputError(f"{name} is {value:g} Ω. Give it a positive real part.")
+    return complex(value)
 
 
-def terminations_of(
-    zsource: Impedances, zload: Impedances, zsource_baseband: complex, zload_baseband: complex
-) -> Terminations:
-    """Return the source and the load, from baseband upward."""
-    for value in (zsource_baseband, zload_baseband):
-        if not (isinstance(value, complex | float | int | np.number) and 0 <= value.real < np.inf):
-            raise InputError(f"A baseband termination must be a passive impedance, not {value!r}.")
+def terminations_of(given: Mapping[str, complex]) -> Terminations:
+    """Return the source and the load, from impedances named like ``zload2``."""
+    names = [[side + zone for zone in _ZONES] for side in _SIDES]
+    for name in given:
+        if name not in (known := names[0] + names[1]):
+            raise InputError(f"There is no option '{name}'. {suggest(name, known)}")
     return Terminations(
-        (zsource_baseband, *impedances_of(zsource, "zsource")),
-        (zload_baseband, *impedances_of(zload, "zload")),
+        *(tuple(impedance_of(given.get(name, Z0), name) for name in side) for side in names)
     )
 
 
@@ -95,3 +95,72 @@ def warn_if_slow(model: xr.Dataset, rate: float, name: str) -> None:
             f"{name} of {format_quantity(rate, 'Hz')} a transistor's would begin to follow it. "
             f"The result is that of a {name} above {format_quantity(_SLOWEST_ENVELOPE, 'Hz')}."
         )
+
+
+def signal_of(
+    source: PathLike | ArrayLike | None,
+    sample_rate: float | None,
+    bandwidth: float,
+    measured_bandwidth: float | None,
+    papr_db: float | None,
+) -> Signal:
+    """Return the user's signal or the generated one, `prepared` for an amplifier."""
+    bandwidth = number(bandwidth, "bandwidth", positive=True)
+    measured = OCCUPIED_SHARE * bandwidth
+    if measured_bandwidth is not None:
+        measured = number(measured_bandwidth, "measured bandwidth", positive=True)
+    if measured > bandwidth:
+        raise InputError("The measured bandwidth must not exceed the spacing of the channels.")
+    if source is None:
+        if sample_rate is not None:
+            raise InputError("A sample rate belongs to a signal of your own. Give that too.")
+        papr_db = _PAPR_DB if papr_db is None else number(papr_db, "papr_db")
+        if papr_db < _LOWEST_PAPR_DB:
+            raise InputError(f"OFDM cannot be clipped to a PAPR below {_LOWEST_PAPR_DB:g} dB.")
+        return replace(ofdm(bandwidth, papr_db), measured_bandwidth=measured).prepared()
+    if papr_db is not None:
+        raise InputError("Only the generated signal is clipped to a PAPR. Yours is used as it is.")
+    if isinstance(source, str | os.PathLike):
+        name, (samples, own_rate) = str(source), read_iq(source)
+        sample_rate = own_rate if sample_rate is None else sample_rate
+    else:
+        name, samples = "The signal", _samples_of(source)
+    if sample_rate is None:
+        raise InputError(f"{name} has no column of times. Give its sample rate.")
+    rate = number(sample_rate, "sample rate", positive=True)
+    return _checked(Signal(samples, rate, bandwidth, measured), name)
+
+
+def _samples_of(values: ArrayLike) -> Complex:
+    samples = np.asarray(values)
+    if samples.ndim != 1 or samples.dtype.kind not in "iufc":
+        raise InputError("The signal must be a file, or one row of complex samples.")
+    return samples.astype(complex)
+
+
+def _checked(signal: Signal, name: str) -> Signal:
+    """Return a user's signal, prepared, if it suits its channel."""
+    rate, width = (format_quantity(x, "Hz") for x in (signal.sample_rate, signal.bandwidth))
+    if not np.isfinite(signal.samples).all() or not signal.samples.any():
+        raise InputError(f"{name} must hold finite samples, and not only zeros.")
+    if signal.sample_rate < signal.bandwidth / 2:
+        raise InputError(
+            f"{name} is sampled at {rate}, too slowly for a channel of {width}. Check the sample "
+            "rate and the bandwidth."
+        )
+    if len(signal.samples) < (fewest := FEWEST_SYMBOLS * signal.sample_rate / signal.bandwidth):
+        raise InputError(
+            f"{name} has {len(signal.samples)} samples, but at {rate} a channel of {width} needs "
+            f"{np.ceil(fewest):.0f}. Give a longer signal, or repeat it."
+        )
+    check_limit(len(signal.samples), MAX_SAMPLES // 10, "samples in the signal")
+    signal = signal.prepared()
+    offset, density = signal.spectrum
+    if (
+        share := density[abs(offset) <= signal.bandwidth / 2].sum() / density.sum()
+    ) < _LEAST_IN_CHANNEL:
+        warn(
+            f"{name} has only {share:.0%} of its power within the channel of {width}, so the ACPR "
+            "says little about the amplifier. Check the sample rate and the bandwidth."
+        )
+    return signal

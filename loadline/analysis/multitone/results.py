@@ -20,13 +20,18 @@ All have the flags ``converged`` and ``extrapolated``, the bias ``vg_dc`` and ``
     ``rf_frequency``. Attributes: ``topology``, ``direction`` and ``sideband``.
 """
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
 
+import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from loadline.analysis.batches import in_parallel
 from loadline.analysis.figures import FIGURES
+from loadline.base.typing import Progress
+
+_Task = TypeVar("_Task")
 
 VARIABLES = FIGURES | {
     "frequency": ("Hz", "centre frequency"),
@@ -92,6 +97,7 @@ MODULATED = (
     "frequency pavs_dbm pout_dbm gain_db acpr_low_dbc acpr_high_dbc evm_pct efficiency_pct "
     f"pae_pct id_dc papr_db vg_dc vd_dc {_FLAGS}"
 )
+SPECTRA = "pavs_dbm offset input_density output_density"
 MIXER = (
     "vg_dc lo_dbm conversion_gain_db image_gain_db image_rejection_db lo_leakage_dbm ig_dc "
     f"{_FLAGS}"
@@ -106,3 +112,17 @@ def described(values: Mapping[str, ArrayLike], *dims: str) -> dict[str, Any]:
         )
         for name, data in values.items()
     }
+
+
+def stacked(
+    solve: Callable[[_Task], Mapping[str, ArrayLike]],
+    tasks: Sequence[_Task],
+    progress: Progress | None = None,
+) -> dict[str, NDArray[Any]]:
+    """Solve the tasks on every core, and stack each of their figures along a first axis."""
+    rows = []
+    for row in in_parallel(solve, tasks):
+        rows.append(row)
+        if progress:
+            progress(len(rows), len(tasks))
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}

@@ -1,0 +1,140 @@
+"""The cold-FET mixer (Crupi et al., section 5): the LO at the gate, the IF and RF at the drain.
+
+One transistor is solved. Its partners follow from symmetry, behind ideal baluns and hybrids:
+
+- ``balanced``: two transistors with the LO and the IF in antiphase, and their drains joined for
+  the RF. A product k LO + n IF with k + n even is in phase at both drains and leaves by the RF
+  port. With k + n odd, the LO among them, it is in antiphase and meets a short; all but the IF.
+- ``iq``: two balanced mixers with the LO in quadrature, and a quadrature hybrid at the IF.
+"""
+
+import cmath
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from loadline.analysis.figures import source_emf
+from loadline.analysis.multitone.products import FINE_TOLERANCE, sidebands, warn_of_coincidence
+from loadline.analysis.multitone.results import MIXER, described, stacked
+from loadline.analysis.steady_state import Surroundings, steady_state
+from loadline.base.power import FLOOR_DBM, power, to_dbm, to_watts
+from loadline.base.typing import Progress, Real
+from loadline.devices.fet import DRAIN, GATE, Condition, Fet
+
+TRANSISTORS = {"single": 1, "balanced": 2, "iq": 4}  # by topology
+DIRECTIONS = ("up", "down")
+SIDEBANDS = {"upper": 1, "lower": -1}
+
+_SIGNAL_DBM = -60.0  # small enough for any transistor to be linear in it
+
+
+@dataclass(frozen=True)
+class Mixer:
+    """A mixer's circuit, in SI units.
+
+    Attributes:
+        zsource: What each gate sees at every frequency but DC.
+        zload: What each drain sees, where the topology does not short it.
+        amplitude_imbalance_db: Of the Q path against the I path.
+        phase_imbalance_deg: How far the two paths are from quadrature.
+    """
+
+    lo_frequency: float
+    if_frequency: float
+    topology: str
+    direction: str
+    sideband: str
+    harmonics: int
+    zsource: complex
+    zload: complex
+    amplitude_imbalance_db: float
+    phase_imbalance_deg: float
+
+    @property
+    def tones(self) -> Real:
+        return np.array([self.lo_frequency, self.if_frequency])
+
+    @property
+    def paths(self) -> tuple[list[int], list[int]]:
+        """The lines of the inputs and of the outputs: the wanted sideband's, then the image's."""
+        spectrum, side = sidebands(self.harmonics), SIDEBANDS[self.sideband]
+        low, high = [spectrum.index(0, 1)] * 2, [spectrum.index(1, side), spectrum.index(1, -side)]
+        return (low, high) if self.direction == "up" else (high, low)
+
+    def solve(self, fet: Fet, lo_dbm: Real) -> dict[str, NDArray[Any]]:
+        """Return the figures at these levels of the whole mixer's LO, each (levels,)."""
+        levels, asked = np.unique(lo_dbm, return_inverse=True)
+        each = levels - 10 * np.log10(TRANSISTORS[self.topology])
+        around = self._surroundings(fet.condition)
+        emf = np.tile(source_emf(each, np.asarray(self.zsource)), (len(around.tones), 1))
+        state = steady_state(fet, around, emf, tolerance=FINE_TOLERANCE)
+        delivered = -power(state.voltage[:, :, DRAIN], state.current[:, :, DRAIN])
+        points = [0, len(emf) - 1]
+        converted = delivered[points, :, self.paths[1]] * self._combining()[:, None]
+        wanted, image = to_dbm(converted * (1e-3 / to_watts(_SIGNAL_DBM)))
+        leakage = to_dbm(delivered[0, :, around.spectrum.index(1, 0)])
+        if self.topology != "single":
+            leakage[state.converged[0]] = FLOOR_DBM
+        figures = {
+            "conversion_gain_db": wanted,
+            "image_gain_db": image,
+            "image_rejection_db": wanted - image,
+            "lo_leakage_dbm": leakage,
+            "ig_dc": state.current[0, :, GATE, 0].real,
+            "converged": state.converged.all(axis=0),
+            "extrapolated": state.extrapolated.any(axis=0),
+        }
+        return {name: values[asked] for name, values in figures.items()}
+
+    def _surroundings(self, condition: Condition) -> Surroundings:
+        """Return a point for each distinct input. An amplitude is the LO's EMF at one gate."""
+        spectrum, inputs = sidebands(self.harmonics), list(dict.fromkeys(self.paths[0]))
+        around = Surroundings.matched(spectrum, np.tile(self.tones, (len(inputs), 1)), condition)
+        around.impedance[:, 1:] = self.zsource, self.zload
+        if self.topology != "single":
+            antiphase = spectrum.orders.sum(axis=1) % 2 == 1
+            antiphase[spectrum.index(0, 1)] = False
+            around.impedance[:, antiphase, DRAIN] = 0
+        around.drive[:, spectrum.index(1, 0), GATE] = 1
+        signal = source_emf(np.asarray(_SIGNAL_DBM), np.asarray(self.zload))
+        around.fixed[range(len(inputs)), inputs, DRAIN] = signal
+        return around
+
+    def _combining(self) -> Real:
+        """Return the share of one mixer's gain that the wanted sideband and the image keep.
+
+        For an I/Q pair it is |1 ± g|² / 2 (1 + |g|²), with g the Q path against an ideal one.
+        """
+        if self.topology != "iq":
+            return np.ones(2)
+        size, angle = 10 ** (self.amplitude_imbalance_db / 20), np.radians(self.phase_imbalance_deg)
+        both = 1 + np.array([1, -1]) * cmath.rect(size, angle)
+        return np.asarray(np.abs(both) ** 2 / (2 * (1 + size**2)))
+
+
+def mixer_sweep(
+    mixer: Mixer, fets: Sequence[Fet], lo_dbm: Real, progress: Progress | None = None
+) -> xr.Dataset:
+    """Return a ``mixer`` result, given the transistor at each gate bias."""
+    inputs, outputs = mixer.paths
+    warn_of_coincidence(sidebands(mixer.harmonics), mixer.tones, inputs + outputs)
+    figures = stacked(lambda fet: mixer.solve(fet, lo_dbm), fets, progress)
+    scalars = {
+        "lo_frequency": mixer.lo_frequency,
+        "if_frequency": mixer.if_frequency,
+        "rf_frequency": mixer.lo_frequency + SIDEBANDS[mixer.sideband] * mixer.if_frequency,
+        "vd_dc": fets[0].condition.vd_dc,
+        "temperature": fets[0].condition.temperature,
+    }
+    return xr.Dataset(
+        described(figures, "vg_dc", "lo_dbm")
+        | described(scalars)
+        | described({"vg_dc": [fet.condition.vg_dc for fet in fets]}, "vg_dc")
+        | described({"lo_dbm": lo_dbm}, "lo_dbm"),
+        attrs={"kind": "mixer", "columns": MIXER}
+        | {name: getattr(mixer, name) for name in ("topology", "direction", "sideband")},
+    )

@@ -1,0 +1,286 @@
+"""``twotone``, ``transfer``, ``im3map``, ``im3fit``, ``modulated`` and ``mixer``."""
+
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from loadline.base.quantities import parse_impedance, parse_list
+from loadline.cli import options
+from loadline.cli.console import progress_bar
+from loadline.cli.options import listed, quantity
+
+app = typer.Typer()
+
+_TERMINATIONS = {
+    "zload": "The load at the fundamental",
+    "zload2": "The load at the second harmonic",
+    "zload3": "The load at the third harmonic",
+    "zload_baseband": "The load at the envelope's frequencies",
+    "zsource": "The source at the fundamental",
+    "zsource2": "The source at the second harmonic",
+    "zsource_baseband": "The source at the envelope's frequencies",
+}
+
+
+def _impedance(text: str) -> Any:
+    return typer.Option(parser=lambda z: parse_impedance(str(z)), metavar="OHM", help=text)
+
+
+def _terminated(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command an option for each of `_TERMINATIONS`, which its ``**`` parameter takes."""
+    *own, _ = inspect.signature(command).parameters.values()
+    added = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=50,
+            annotation=Annotated[complex, _impedance(f"{text}.")],
+        )
+        for name, text in _TERMINATIONS.items()
+    ]
+    command.__signature__ = inspect.Signature(own + added)  # type: ignore[attr-defined]
+    return command
+
+
+Centre = Annotated[float, quantity("--frequency", "Hz", "The centre frequency.")]
+Spacing = Annotated[float, quantity("--spacing", "Hz", "From one tone to the other.")]
+Order = Annotated[int, typer.Option(help="The highest order of the mixing products.")]
+
+
+@app.command()
+@_terminated
+def twotone(
+    model: options.Model,
+    frequency: Centre,
+    spacing: Spacing,
+    pavs: Annotated[str, listed("--pavs", "The available powers of each tone, in dBm.")],
+    output: options.Result,
+    order: Order = 7,
+    vg_dc: options.GateBias = None,
+    vd_dc: options.DrainBias = None,
+    temperature: options.Temperature = None,
+    **terminations: complex,
+) -> None:
+    """Sweep two tones: IM3, IM5, OIP3 and sweet spots."""
+    from loadline.api.files import check_suffix
+    from loadline.api.linearity import two_tone
+
+    check_suffix(output)
+    result = two_tone(
+        model,
+        frequency,
+        spacing,
+        parse_list(pavs, "dBm"),
+        order=order,
+        vg_dc=vg_dc,
+        vd_dc=vd_dc,
+        temperature=temperature,
+        **terminations,
+    )
+    options.finish(result, output)
+
+
+@app.command()
+def transfer(
+    model: options.Model,
+    vgs: Annotated[str, listed("--vgs", "The gate voltages along the line.")],
+    output: options.Result,
+    resistance: Annotated[float, quantity("--resistance", "ohm", "The load line's slope.")] = 50,
+    vg_dc: options.GateBias = None,
+    vd_dc: options.DrainBias = None,
+    temperature: options.Temperature = None,
+) -> None:
+    """Give G1, G2 and G3 along the load line through the bias point."""
+    from loadline.api.linearity import transfer_curve
+
+    result = transfer_curve(
+        model,
+        parse_list(vgs, "V"),
+        resistance=resistance,
+        vg_dc=vg_dc,
+        vd_dc=vd_dc,
+        temperature=temperature,
+    )
+    options.finish(result, output)
+
+
+def _slope(flag: str, text: str) -> Any:
+    return quantity(flag, "", f"{text}, in dB/V [default: from the size of the map].")
+
+
+@app.command()
+@_terminated
+def im3map(
+    model: options.Model,
+    frequency: Centre,
+    spacing: Spacing,
+    pavs: Annotated[float, quantity("--pavs", "dBm", "The available power of each tone.")],
+    vg_dc: Annotated[str, listed("--vg-dc", "The gate biases.")],
+    vd_dc: Annotated[str, listed("--vd-dc", "The drain biases.")],
+    output: options.Result,
+    vg_slope_limit: Annotated[
+        float | None, _slope("--vg-slope-limit", "The steepest slope over Vgs that counts as flat")
+    ] = None,
+    vd_slope_limit: Annotated[
+        float | None, _slope("--vd-slope-limit", "The least slope over Vds that counts")
+    ] = None,
+    order: Order = 5,
+    temperature: options.Temperature = None,
+    **terminations: complex,
+) -> None:
+    """Map IM3 over bias, and find where it follows Vds but not Vgs."""
+    from loadline.api.files import check_suffix
+    from loadline.api.linearity import im3_map
+
+    check_suffix(output)
+    with progress_bar("Solving") as progress:
+        result = im3_map(
+            model,
+            frequency,
+            spacing,
+            pavs,
+            vg_dc=parse_list(vg_dc, "V"),
+            vd_dc=parse_list(vd_dc, "V"),
+            vg_slope_limit=vg_slope_limit,
+            vd_slope_limit=vd_slope_limit,
+            order=order,
+            temperature=temperature,
+            progress=progress,
+            **terminations,
+        )
+    options.finish(result, output)
+
+
+@app.command()
+@_terminated
+def im3fit(
+    model: options.Model,
+    measured: Annotated[Path, typer.Argument(help="A table with the columns of twotone's result.")],
+    output: Annotated[Path, options.output("The model with its capacitors: .h5.")],
+    order: Order = 5,
+    temperature: options.Temperature = None,
+    **terminations: complex,
+) -> None:
+    """Fit two added capacitors, C0 + C3 v^3 at gate and drain, to measured IM3."""
+    from loadline.api.files import STORE_SUFFIXES, check_suffix, save
+    from loadline.api.linearity import fit_added_capacitors
+
+    check_suffix(output, STORE_SUFFIXES)
+    with progress_bar("Fitting") as progress:
+        fitted = fit_added_capacitors(
+            model, measured, order=order, temperature=temperature, progress=progress, **terminations
+        )
+    save(fitted, output)
+
+
+@app.command()
+@_terminated
+def modulated(
+    model: options.Model,
+    frequency: Centre,
+    pavs: Annotated[str, listed("--pavs", "The signal's mean available powers, in dBm.")],
+    output: options.Result,
+    signal: Annotated[
+        Path | None, typer.Option(help="A file of I and Q [default: LTE-like OFDM].")
+    ] = None,
+    sample_rate: Annotated[
+        float | None, quantity("--sample-rate", "Hz", "The file's, unless it has times.")
+    ] = None,
+    bandwidth: Annotated[float, quantity("--bandwidth", "Hz", "The channel spacing.")] = 10e6,
+    measured_bandwidth: Annotated[
+        float | None,
+        quantity("--measured-bandwidth", "Hz", "Of a channel's power [default: 90 % of it]."),
+    ] = None,
+    papr: Annotated[
+        float | None, quantity("--papr", "dB", "The OFDM signal's peaks [default: 7 dB].")
+    ] = None,
+    spectrum: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="Also write the input and output spectra.")
+    ] = None,
+    vg_dc: options.GateBias = None,
+    vd_dc: options.DrainBias = None,
+    temperature: options.Temperature = None,
+    **terminations: complex,
+) -> None:
+    """Amplify a modulated signal: spectrum, ACPR, EVM and mean efficiency."""
+    from loadline.analysis.multitone.results import SPECTRA
+    from loadline.api import linearity
+    from loadline.api.files import check_suffix, save
+
+    check_suffix(output)
+    if spectrum:
+        check_suffix(spectrum, (".csv",))
+    with progress_bar("Solving") as progress:
+        result = linearity.modulated(
+            model,
+            frequency,
+            parse_list(pavs, "dBm"),
+            signal=signal,
+            sample_rate=sample_rate,
+            bandwidth=bandwidth,
+            measured_bandwidth=measured_bandwidth,
+            papr_db=papr,
+            vg_dc=vg_dc,
+            vd_dc=vd_dc,
+            temperature=temperature,
+            progress=progress,
+            **terminations,
+        )
+    if spectrum:
+        save(result.assign_attrs(columns=SPECTRA), spectrum)
+    options.finish(result, output)
+
+
+@app.command()
+def mixer(
+    model: options.Model,
+    lo_frequency: Annotated[float, quantity("--lo-frequency", "Hz", "The LO's frequency.")],
+    if_frequency: Annotated[float, quantity("--if-frequency", "Hz", "The IF.")],
+    lo: Annotated[str, listed("--lo", "The whole mixer's available LO powers, in dBm.")],
+    output: options.Result,
+    vg_dc: Annotated[
+        str | None, listed("--vg-dc", "The gate biases [default: the model's].")
+    ] = None,
+    vd_dc: Annotated[float, quantity("--vd-dc", "V", "The drain bias.")] = 0,
+    topology: Annotated[str, typer.Option(help="single, balanced or iq.")] = "single",
+    direction: Annotated[str, typer.Option(help="up, from IF to RF, or down.")] = "up",
+    sideband: Annotated[str, typer.Option(help="The wanted one: upper or lower.")] = "upper",
+    amplitude_imbalance: Annotated[
+        float, quantity("--amplitude-imbalance", "dB", "Of an I/Q pair: Q against I.")
+    ] = 0,
+    phase_imbalance: Annotated[
+        float, quantity("--phase-imbalance", "deg", "Of an I/Q pair: off quadrature.")
+    ] = 0,
+    zload: Annotated[complex, _impedance("What each drain sees.")] = 50,
+    zsource: Annotated[complex, _impedance("What each gate sees.")] = 50,
+    harmonics: Annotated[int, typer.Option(help="How many harmonics of the LO.")] = 16,
+    temperature: options.Temperature = None,
+) -> None:
+    """Give a cold-FET mixer's conversion gain and image rejection over LO drive and bias."""
+    from loadline.api import mixing
+    from loadline.api.files import check_suffix
+
+    check_suffix(output)
+    with progress_bar("Solving") as progress:
+        result = mixing.mixer(
+            model,
+            lo_frequency,
+            if_frequency,
+            parse_list(lo, "dBm"),
+            vg_dc=None if vg_dc is None else parse_list(vg_dc, "V"),
+            vd_dc=vd_dc,
+            topology=topology,
+            direction=direction,
+            sideband=sideband,
+            amplitude_imbalance_db=amplitude_imbalance,
+            phase_imbalance_deg=phase_imbalance,
+            zload=zload,
+            zsource=zsource,
+            harmonics=harmonics,
+            temperature=temperature,
+            progress=progress,
+        )
+    options.finish(result, output)

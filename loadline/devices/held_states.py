@@ -1,0 +1,98 @@
+"""Current generators whose slow states are held at their values over a whole modulated signal.
+
+The signal is an ensemble: one steady state for each amplitude of its envelope, weighted by the
+share of the time that it spends there. Traps and heat answer to the ensemble, not to its members.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import logsumexp
+
+from loadline.base.typing import Bool, Real
+from loadline.devices.demo_device import _PEAK_SOFTNESS, ROOM_TEMPERATURE, DemoGenerator
+from loadline.devices.fet import DRAIN, GATE, Fet
+from loadline.devices.surface_generator import SurfaceGenerator
+from loadline.hb.element import Element, Response, Voltages
+from loadline.table.states import saturate
+
+
+def slow_states(fet: Fet, voltages: Voltages, weights: Real) -> Real:
+    """Return the states, each of order 1, that an ensemble with these `weights` sets up.
+
+    `fet` may itself be held. The array is empty if its generator has no slow states.
+    """
+    current = Response(voltages, fet.generator).current[:, DRAIN]
+    dissipation = float(weights @ (voltages.samples[:, DRAIN] * current).mean(axis=1))
+    for element in fet.generator:
+        if held := _held(element, np.empty(0)):
+            return held.settled(voltages, weights, dissipation)
+    return np.empty(0)
+
+
+def holding(fet: Fet, states: Real) -> Fet:
+    """Return the transistor with its slow states held at what `slow_states` gave."""
+    return replace(fet, generator=tuple(_held(part, states) or part for part in fet.generator))
+
+
+@dataclass(frozen=True)
+class _HeldSurface:
+    """A load-line model's time-domain form at fixed s1, s2 and s3."""
+
+    generator: SurfaceGenerator
+    states: Real
+
+    def settled(self, voltages: Voltages, weights: Real, dissipation: float) -> Real:
+        scales, phasors = self.generator.scales, voltages.phasors[:, :2].copy()
+        # The ensemble's variance is that of one waveform which holds the lines of all members,
+        # with their wandering means as further lines.
+        phasors[..., 0] = np.sqrt(2) * (phasors[..., 0] - weights @ phasors[..., 0])
+        lines = np.hstack([np.zeros((2, 1)), *(np.sqrt(weights)[:, None, None] * phasors)])
+        heat = (dissipation - scales.power_centre) / scales.power_scale
+        return np.array([saturate(state)[0] for state in (heat, *scales.swings(lines[None])[0][0])])
+
+    def add_to(self, response: Response, voltages: Voltages) -> None:
+        terms = self.generator.spline(voltages.samples[:, GATE], voltages.samples[:, DRAIN])
+        _add(response, *np.tensordot(np.r_[1, self.states], terms, axes=(0, 1)))
+
+    def outside(self, voltages: Voltages) -> Bool:
+        # A member's mean voltages are baseband swing, not bias.
+        anywhere = np.tile([-np.inf, np.inf], (2, 1))
+        return replace(self.generator, mean_range=anywhere).outside(voltages)
+
+
+@dataclass(frozen=True)
+class _HeldDemo:
+    """The built-in transistor at a fixed state of its traps, x, and of its heat, h."""
+
+    generator: DemoGenerator
+    states: Real
+
+    def settled(self, voltages: Voltages, weights: Real, dissipation: float) -> Real:
+        device, vds = self.generator, voltages.samples[:, DRAIN]
+        exponent = vds / (_PEAK_SOFTNESS * device.trap_reference)
+        traps = _PEAK_SOFTNESS * logsumexp(exponent, b=weights[:, None] / vds.shape[1]) - 1
+        rise = device.temperature - ROOM_TEMPERATURE + device.thermal_resistance * dissipation
+        return np.array([traps, 1 / (1 + device.thermal_coefficient * rise)])
+
+    def add_to(self, response: Response, voltages: Voltages) -> None:
+        (traps, heat), samples = self.states, voltages.samples
+        cold = self.generator._isothermal(samples[:, GATE], samples[:, DRAIN], traps)
+        _add(response, *(heat * part for part in cold[:3]))
+
+    def outside(self, voltages: Voltages) -> Bool:
+        return self.generator.outside(voltages)
+
+
+def _held(element: Element, states: Real) -> _HeldSurface | _HeldDemo | None:
+    if isinstance(element, _HeldSurface | _HeldDemo):
+        return replace(element, states=states)
+    if isinstance(element, SurfaceGenerator):
+        return _HeldSurface(element, states)
+    return _HeldDemo(element, states) if isinstance(element, DemoGenerator) else None
+
+
+def _add(response: Response, current: Real, by_vgs: Real, by_vds: Real) -> None:
+    response.current[:, DRAIN] += current
+    response.conductance[:, DRAIN, GATE] += by_vgs
+    response.conductance[:, DRAIN, DRAIN] += by_vds
