@@ -1,0 +1,191 @@
+"""A model against a measurement: the same conditions simulated, and the errors."""
+
+import numpy as np
+import xarray as xr
+from scipy.spatial import KDTree
+
+from loadline.analysis.case_columns import REAL_COLUMNS, make_cases
+from loadline.analysis.cases import solve_cases
+from loadline.analysis.figures import FIGURES, labelled
+from loadline.analysis.measurement import MEASURABLE, Measurement
+from loadline.analysis.replay import replay
+from loadline.base.power import FLOOR_DBM, Z0, reflection, waveform
+from loadline.base.typing import Index, Progress, Real
+from loadline.devices.fet import Condition
+from loadline.records.run import QUANTITIES
+
+# Readings this close are one bias, as a supply's meter scatters: vg in V, vd as a share, and K.
+_SAME_CONDITION = (0.004, 0.002, 0.5)
+_SAME_REFLECTION = 0.02  # within one power sweep
+_OPEN_GATE = 0.02  # 50 Ω × Ig / Vg below which the gate current is lost in the noise
+_ERROR_UNITS = {"dBm": "dB", "%": "points"}
+
+
+def compare_with(
+    model: xr.Dataset,
+    measured: Measurement,
+    source: str,
+    default: Condition,
+    *,
+    harmonics: int,
+    time_domain: bool = False,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Return the comparison dataset.
+
+    Args:
+        model: Any model.
+        measured: Points that are all `Measurement.usable`.
+        source: What messages call the measurement.
+        default: The bias and temperature where it gives none.
+        harmonics: How many to solve for.
+        time_domain: Whether to use a load-line model's time-domain form.
+        progress: Told of the points done.
+    """
+    columns, conditions = measured.columns, _conditions(measured, default)
+    if measured.terminals is None:
+        given = {name: values for name, values in columns.items() if name not in MEASURABLE}
+        given |= dict(zip(Condition._fields, conditions.T, strict=True))
+        cases = make_cases(given, harmonics, lambda row: f"{source}, point {row + 1}", {})
+        result = solve_cases(model, cases, time_domain=time_domain, progress=progress)
+        terminations = np.hstack([result[name].values[:, 1:4] for name in ("zload", "zsource")])
+        result = result.drop_vars(["case", "injection"]).rename(case="point").drop_attrs(deep=False)
+        for name in ("zload", "zsource"):
+            result[name] = result[name].sel(harmonic=1, drop=True)
+        seen = labelled({n: columns[n] for n in MEASURABLE if n in columns}, ("point",))
+        result.update({f"measured_{name}": variable for name, variable in seen.items()})
+    else:
+        zsource = np.full(len(measured), columns.get("zsource", np.nan), complex)
+        result = replay(
+            model,
+            measured.terminals,
+            columns["frequency"],
+            np.where(zsource.real > 0, zsource, Z0),
+            conditions,
+            count=harmonics,
+            time_domain=time_domain,
+            progress=progress,
+        )
+        for name, units in (REAL_COLUMNS | {"zload": "ohm", "zsource": "ohm"}).items():
+            result[name].attrs["units"] = units
+        terminations = np.column_stack([result["zload"], result["zsource"]])
+
+    result.coords["point"] = np.arange(1, len(measured) + 1)
+    if "case" in columns:
+        result["case"] = ("point", columns["case"])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        gamma = np.ascontiguousarray(reflection(terminations)).view(float) / _SAME_REFLECTION
+    setting = np.column_stack([1e6 * np.log(columns["frequency"]), 1e6 * conditions, gamma])
+    result["sweep"] = ("point", _groups(setting), {"units": "1"})
+    compared = _add_errors(result)
+    names = ["case" if "case" in columns else "point", "frequency", "pavs_dbm", "zload"]
+    names += [prefix + name for name in compared for prefix in ("", "measured_", "error_")]
+    return result.assign_attrs(
+        kind="comparison",
+        source=source,
+        compared=" ".join(compared),
+        columns=" ".join([*names, "converged", "extrapolated"]),
+    )
+
+
+def _conditions(measured: Measurement, default: Condition) -> Real:
+    """Return each point's `Condition`, with readings that only scatter replaced by their mean."""
+    read = np.full((len(measured), len(default)), np.nan)
+    for n, name in enumerate(Condition._fields):
+        read[:, n] = measured.columns.get(name, np.nan)
+    if measured.terminals is not None:
+        read[:, :2] = measured.terminals[:, ::2, 0].real
+    read = np.where(np.isfinite(read), read, default)
+    scale = np.array([1, np.nanmax(np.r_[abs(read[:, 1]), 1.0]), 1]) * _SAME_CONDITION
+    group = _groups(read / scale)
+    first = read[np.unique(group, return_index=True)[1]]
+    sums = np.column_stack([np.bincount(group, column) for column in (read - first[group]).T])
+    return np.asarray((first + sums / np.bincount(group)[:, None])[group])
+
+
+def _groups(points: Real) -> Index:
+    """Number the rows, in order, so that each group lies within 1 of its first row."""
+    distinct, first, own = np.unique(
+        np.nan_to_num(points, nan=1e15, posinf=1e15, neginf=1e15),
+        axis=0,
+        return_index=True,
+        return_inverse=True,
+    )
+    tree, group, count = KDTree(distinct), np.full(len(distinct), -1), 0
+    for leader in np.argsort(first):
+        if group[leader] < 0:
+            near = np.array(tree.query_ball_point(distinct[leader], 1, p=np.inf))
+            group[near[group[near] < 0]] = count
+            count += 1
+    return group[own.ravel()]
+
+
+def _add_errors(result: xr.Dataset) -> list[str]:
+    """Add model minus measured for each figure that was measured, and return their names."""
+    compared = []
+    for name in (name for name in MEASURABLE if f"measured_{name}" in result):
+        seen, predicted = result[f"measured_{name}"], result[name]
+        seen = seen.where(np.isfinite(seen) & (seen > FLOOR_DBM / 2 if "_db" in name else True))
+        if seen.isnull().all():
+            del result[f"measured_{name}"]
+            continue
+        units, meaning = FIGURES[name]
+        error = (predicted - seen).values
+        result[f"measured_{name}"] = seen.assign_attrs(long_name=f"measured {meaning}")
+        result[f"error_{name}"] = (
+            "point",
+            (error + 180) % 360 - 180 if units == "deg" else error,
+            {"units": _ERROR_UNITS.get(units, units), "long_name": f"error in {meaning}"},
+        )
+        compared.append(name)
+    return compared
+
+
+def _waveform_errors(result: xr.Dataset) -> dict[str, tuple[Real, str]]:
+    """Return each waveform's rms error over the measured harmonics, relative to its top swing."""
+    lines = result.attrs["measured_harmonics"] + 1
+    errors, swings = {}, {}
+    for name in QUANTITIES:
+        seen, predicted = (
+            np.pad(result[key].values[:, 1:lines], [(0, 0), (1, 0)])
+            for key in (f"measured_{name}", name)
+        )
+        swings[name] = np.ptp(waveform(seen, 8 * lines), axis=1).max()
+        errors[name] = np.linalg.norm(predicted - seen, axis=1) / np.sqrt(2)
+    if Z0 * swings["ig"] < _OPEN_GATE * swings["vg"]:
+        del swings["ig"]
+    return {
+        f"{name}(t)": (100 * errors[name] / swing, "% of the largest swing")
+        for name, swing in swings.items()
+        if swing
+    }
+
+
+def summary(result: xr.Dataset) -> str:
+    """Return a table of the errors: over all points, and over those that were not extrapolated."""
+    errors = {
+        name: (result[f"error_{name}"].values, result[f"error_{name}"].units)
+        for name in result.attrs["compared"].split()
+    }
+    if "measured_vd" in result:
+        errors |= _waveform_errors(result)
+    solved = result["converged"].values
+    inside = solved & ~result["extrapolated"].values
+    sets = {f"all {solved.sum()} points": solved}
+    if inside.any() and inside.sum() < solved.sum():
+        sets[f"{inside.sum()} not extrapolated"] = inside
+    lines = [
+        f"{'Model - measured':16}" + "".join(f"{title:>30}" for title in sets),
+        " " * 16 + f"{'mean':>12}{'rms':>9}{'worst':>9}" * len(sets),
+    ]
+    for name, (error, units) in errors.items():
+        scale, units = (1000, "mA") if units == "A" else (1, units)
+        cells = "".join(_statistics(scale * error[chosen]) for chosen in sets.values())
+        lines.append(f"{name:16}{cells}  {units}")
+    return "\n".join(lines)
+
+
+def _statistics(errors: Real) -> str:
+    if not len(known := errors[np.isfinite(errors)]):
+        return f"{'-':>12}{'-':>9}{'-':>9}"
+    return f"{known.mean():12.3f}{np.sqrt((known**2).mean()):9.3f}{abs(known).max():9.3f}"

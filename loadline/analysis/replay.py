@@ -1,0 +1,137 @@
+"""Simulating measured waveforms: the circuit around the device is inferred from them.
+
+Any impedance Z with the EMF E = V + Z I reproduces a measured V and I. A port that clearly gave
+power to a passive termination gets that termination and no EMF, as a tuner would. Any other gets
+50 Ω and the wave that was measured coming in, as an active load or a generator would send it.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from loadline.analysis.batches import batch_size, in_parallel
+from loadline.analysis.figures import figures_of, labelled, phasors_of
+from loadline.analysis.measurement import MEASURABLE
+from loadline.analysis.steady_state import Surroundings, steady_state
+from loadline.base.power import Z0, to_dbm
+from loadline.base.typing import Bool, Complex, Index, Progress, Real
+from loadline.devices.assembly import assemble
+from loadline.devices.fet import DRAIN, GATE, Condition, Fet
+from loadline.hb.spectrum import harmonics
+from loadline.records.run import QUANTITIES
+
+_PASSIVE = 0.99  # the largest reflection that is told apart from an active one
+_FAINTEST = 3e-3  # of the port's fundamental: a weaker harmonic (-50 dBc) is taken for noise
+
+
+def replay(
+    model: xr.Dataset,
+    terminals: Complex,
+    frequency: Real,
+    zsource: Complex,
+    conditions: Real,
+    *,
+    count: int,
+    time_domain: bool,
+    progress: Progress | None,
+) -> xr.Dataset:
+    """Return the model's figures and phasors beside the measured ones, along ``point``.
+
+    Args:
+        model: Any model.
+        terminals: vg, ig, vd and id, (points, 4, 1 + harmonics).
+        frequency: (points,) in Hz.
+        zsource: (points,): the source's impedance at the fundamental, in Ω.
+        conditions: (points, 3): the `Condition` to assemble the transistor at.
+        count: How many harmonics to solve for.
+        time_domain: Whether to use a load-line model's time-domain form.
+        progress: Told of the points done.
+    """
+    spectrum = harmonics(count)
+    measured = _aligned(terminals, zsource, spectrum.lines)
+    voltage, current = measured[:, ::2], measured[:, 1::2]
+    impedance, emf, passive = _thevenin(voltage, current, zsource)
+    pavs_dbm = to_dbm(abs(emf[:, GATE, 1]) ** 2 / (8 * zsource.real))
+
+    def batches() -> Iterator[tuple[Fet, Index]]:
+        _, first, group = np.unique(
+            np.nan_to_num(conditions, nan=np.inf), axis=0, return_index=True, return_inverse=True
+        )
+        for number, row in enumerate(first):
+            fet = assemble(model, Condition(*conditions[row]), time_domain=time_domain)
+            rows = np.flatnonzero(group.ravel() == number)
+            for part in np.array_split(rows, len(rows) // batch_size(spectrum) + 1):
+                yield fet, part
+
+    def solve(task: tuple[Fet, Index]) -> tuple[Index, dict[str, NDArray[Any]]]:
+        fet, rows = task
+        around = Surroundings.matched(spectrum, frequency[rows, None], fet.condition)
+        around.impedance[:, 1:], around.drive[:, 1:] = (
+            impedance[rows].mT[:, 1:],
+            emf[rows].mT[:, 1:],
+        )
+        state = steady_state(fet, around, np.ones((len(rows), 1)))
+        v, i = voltage[rows, None], current[rows, None]
+        seen = figures_of(
+            replace(state, voltage=v, current=i, terminal_voltage=v), pavs_dbm[rows, None]
+        )
+        values = figures_of(state, pavs_dbm[rows, None]) | phasors_of(state)
+        values |= {f"measured_{name}": seen[name] for name in MEASURABLE}
+        return rows, values | {"condition": np.tile(fet.condition, (len(rows), 1, 1))}
+
+    values: dict[str, NDArray[Any]] = {}
+    done = 0
+    for rows, parts in in_parallel(solve, (task for task in batches() if len(task[1]))):
+        for name, part in parts.items():
+            if name not in values:
+                values[name] = np.empty((len(frequency), *part.shape[2:]), part.dtype)
+            values[name][rows] = part[:, 0]
+        done += len(rows)
+        if progress:
+            progress(done, len(frequency))
+
+    seen = {name: values.pop(f"measured_{name}") for name in MEASURABLE}
+    _drop_unresolved(seen, voltage, current, passive)
+    solved_at = dict(zip(Condition._fields, values.pop("condition").T, strict=True))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        zload = -voltage[:, DRAIN, 1] / current[:, DRAIN, 1]
+    given = {"frequency": frequency, "pavs_dbm": pavs_dbm, "zload": zload, "zsource": zsource}
+    result = labelled(values, ("point",))
+    result.update({name: ("point", column) for name, column in (given | solved_at).items()})
+    both = labelled(seen | dict(zip(QUANTITIES, measured.swapaxes(0, 1), strict=True)), ("point",))
+    result.update({f"measured_{name}": variable for name, variable in both.items()})
+    return result.assign_attrs(measured_harmonics=min(terminals.shape[-1] - 1, count))
+
+
+def _aligned(terminals: Complex, zsource: Complex, lines: int) -> Complex:
+    """Pad or cut the phasors to `lines`, and shift time so that the source's EMF has phase zero."""
+    phase = np.angle(terminals[:, 0, 1] + zsource * terminals[:, 1, 1])
+    padded = np.pad(terminals, [(0, 0), (0, 0), (0, lines)])[..., :lines]
+    return np.asarray(padded * np.exp(-1j * phase[:, None, None] * np.arange(lines)))
+
+
+def _thevenin(
+    voltage: Complex, current: Complex, zsource: Complex
+) -> tuple[Complex, Complex, Bool]:
+    """Return the impedances, the EMFs, and which are passive terminations: (points, 2, lines)."""
+    incident, reflected = abs(voltage + Z0 * current), abs(voltage - Z0 * current)
+    passive = (incident < _PASSIVE * reflected) & (reflected > _FAINTEST * reflected[..., 1:2])
+    passive[:, GATE, 1] = False
+    impedance = np.where(passive, -voltage / np.where(passive, current, 1), Z0)
+    impedance[:, GATE, 1] = zsource
+    return impedance, np.where(passive, 0, voltage + impedance * current), passive
+
+
+def _drop_unresolved(
+    figures: dict[str, Real], voltage: Complex, current: Complex, passive: Bool
+) -> None:
+    """Blank each power in dB that is noise, or the small difference of two large waves."""
+    for harmonic, name in enumerate(("pout_dbm", "pout2_dbm", "pout3_dbm")[: passive.shape[2] - 1]):
+        figures[name][~passive[:, DRAIN, 1 + harmonic]] = np.nan
+    figures["gain_db"][~passive[:, DRAIN, 1]] = np.nan
+    v, i = voltage[:, GATE, 1], Z0 * current[:, GATE, 1]
+    figures["pin_dbm"][abs(v - i) >= _PASSIVE * abs(v + i)] = np.nan

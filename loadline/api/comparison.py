@@ -1,0 +1,86 @@
+"""Comparing a model with measurements."""
+
+from pathlib import Path
+
+import xarray as xr
+
+from loadline.analysis.comparison import compare_with
+from loadline.analysis.limits_reached import warn_of_limits
+from loadline.analysis.measurement import Measurement
+from loadline.api.arguments import Source, condition_of, harmonic_count
+from loadline.api.files import STORE_SUFFIXES, load_kind
+from loadline.api.records import read_records
+from loadline.base.errors import InputError
+from loadline.base.typing import PathLike, Progress
+from loadline.formats.measured import (
+    is_loadpull_file,
+    read_loadpull_file,
+    read_measured_table,
+    usable_points,
+)
+
+
+def compare(
+    model: Source,
+    measured: Source,
+    *,
+    cases: PathLike | None = None,
+    vg_dc: float | None = None,
+    vd_dc: float | None = None,
+    temperature: float | None = None,
+    harmonics: int | None = None,
+    time_domain: bool = False,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Simulate the conditions of a measurement, and set the results beside it.
+
+    Args:
+        model: Any model, its file, or a built-in name.
+        measured: A load-pull file of AWR, Focus or Maury; a table with the columns of a
+            ``cases.csv`` and measured ones such as ``pout_dbm``; records at any frequency, as for
+            `read_records`; or a result of `simulate` or `load_pull`.
+        cases: A ``cases.csv`` with the conditions of a table that has only ``case`` and results.
+        vg_dc: The gate bias in V where the measurement gives none; by default the model's own, as
+            for the next two.
+        vd_dc: The drain bias in V.
+        temperature: The case temperature in °C.
+        harmonics: How many to solve for; by default 10.
+        time_domain: Whether to use a load-line model's time-domain form in place of its table.
+        progress: Called with the points that are done, and their number.
+
+    Returns:
+        Along ``point``: what `simulate` gives, and for each measured figure X also ``measured_X``
+        and ``error_X``, which is model minus measured. Measured waves are there as phasors.
+    """
+    model = load_kind(model, "model")
+    if isinstance(measured, xr.Dataset):
+        source = str(measured.attrs.get("source") or "the measured dataset")
+    else:
+        source = Path(measured).as_posix()
+    result = compare_with(
+        model,
+        usable_points(_read(measured, cases), source),
+        source,
+        condition_of(vg_dc, vd_dc, temperature),
+        harmonics=harmonic_count(model, harmonics),
+        time_domain=time_domain,
+        progress=progress,
+    )
+    warn_of_limits(model, result)
+    return result
+
+
+def _read(measured: Source, cases: PathLike | None) -> Measurement:
+    if isinstance(measured, xr.Dataset) or Path(measured).suffix.lower() in STORE_SUFFIXES:
+        found = Measurement.of(load_kind(measured, "run", "simulation", "loadpull"))
+    elif is_loadpull_file(measured):
+        found = read_loadpull_file(measured)
+    elif Path(measured).suffix.lower() != ".toml" and (
+        table := read_measured_table(measured, cases)
+    ):
+        return table
+    else:
+        found = Measurement.of(read_records(measured))
+    if cases is not None:
+        raise InputError(f"The measurement holds its own conditions. Leave {cases} out.")
+    return found

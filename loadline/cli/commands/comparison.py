@@ -1,0 +1,57 @@
+"""``compare``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from loadline.cli import options
+from loadline.cli.console import progress_bar
+
+app = typer.Typer()
+
+
+@app.command()
+def compare(
+    model: options.Model,
+    measured: Annotated[
+        Path,
+        typer.Argument(
+            help="A load-pull file of AWR, Focus or Maury, a table of cases with measured "
+            "columns, or RECORDS."
+        ),
+    ],
+    output: Annotated[Path | None, options.output("The comparison: .html, .csv or .h5.")] = None,
+    cases: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="The conditions of a table of results.")
+    ] = None,
+    vg_dc: options.GateBias = None,
+    vd_dc: options.DrainBias = None,
+    temperature: options.Temperature = None,
+    harmonics: options.Harmonics = None,
+    time_domain: options.TimeDomain = False,
+) -> None:
+    """Simulate the conditions of a measurement, and print the model's errors.
+
+    The bias and the temperature count only where the measurement gives none.
+    """
+    from loadline.analysis.comparison import summary
+    from loadline.api import comparison
+    from loadline.api.files import check_suffix
+
+    if output:
+        check_suffix(output)
+    with progress_bar("Solving") as progress:
+        result = comparison.compare(
+            model,
+            measured,
+            cases=cases,
+            vg_dc=vg_dc,
+            vd_dc=vd_dc,
+            temperature=temperature,
+            harmonics=harmonics,
+            time_domain=time_domain,
+            progress=progress,
+        )
+    typer.echo(summary(result))
+    options.finish(result, output)
