@@ -22,7 +22,7 @@ REAL_COLUMNS = {
     "temperature": "degC",
 }
 REQUIRED = ("frequency", "pavs_dbm")
-# Complex quantities, each given for any harmonic N as nameN_re and nameN_im (no N: the fundamental).
+# Complex quantities, given for any harmonic N as nameN_re and nameN_im (no N: the fundamental).
 BY_HARMONIC = {"zload": "ohm", "zsource": "ohm", "injection": "V"}
 _LARGEST_DBM = 200.0
 
@@ -130,4 +130,4 @@ def _gather(
             f"{where(row)}: {quantity} at harmonic {harmonic} has an imaginary part but no real "
             "one. Give both."
         )
-    return parts[..., 0] + 1j * np.nan_to_num(parts[..., 1])
+    return np.asarray(parts[..., 0] + 1j * np.nan_to_num(parts[..., 1]))

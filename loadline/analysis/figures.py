@@ -42,7 +42,7 @@ _PEAK_SAMPLES = 12  # for each line
 
 def source_emf(pavs_dbm: Real, impedance: Complex) -> Real:
     """Return the peak EMF in V of a source with this available power: E² = 8 |Re Z| Pavs."""
-    return np.sqrt(8 * np.abs(impedance.real) * to_watts(pavs_dbm))
+    return np.asarray(np.sqrt(8 * np.abs(impedance.real) * to_watts(pavs_dbm)))
 
 
 def figures_of(state: SteadyState, pavs_dbm: Real) -> dict[str, NDArray[Any]]:

@@ -36,7 +36,7 @@ def _advice(model: xr.Dataset, result: xr.Dataset) -> list[str]:
     flagged = result["extrapolated"].astype(bool)
 
     def chosen(variable: xr.DataArray) -> Complex:
-        return np.asarray(variable.broadcast_like(flagged).transpose(*flagged.dims))[flagged.values]
+        return np.extract(flagged.values, variable.broadcast_like(flagged).transpose(*flagged.dims))
 
     if all(name in result.variables for name in Condition._fields):
         asked = np.column_stack([chosen(result[name]) for name in Condition._fields])

@@ -109,10 +109,12 @@ def steady_state(
     *,
     start: tuple[Real, Complex] | None = None,
     tolerance: float = TOLERANCE,
+    transfer: Transfer | None = None,
 ) -> SteadyState:
     """Solve each point at each of its `amplitudes` (points, levels) of the drive.
 
-    `start` and `tolerance` are those of `loadline.hb.continuation.sweep`.
+    `start` and `tolerance` are those of `loadline.hb.continuation.sweep`. A `transfer` replaces
+    the network as the surroundings' impedances terminate it.
     """
     spectrum = surroundings.spectrum
     if fet.harmonics is not None and spectrum.lines - 1 > fet.harmonics:
@@ -120,7 +122,7 @@ def steady_state(
             f"This model's table holds {fet.harmonics} harmonics, so it cannot give "
             f"{spectrum.lines - 1}. Ask for fewer, or build it with the default method."
         )
-    transfer = embed(fet, surroundings).terminated(surroundings.impedance)
+    transfer = transfer or embed(fet, surroundings).terminated(surroundings.impedance)
     circuit = make_circuit(fet, surroundings, transfer)
     solution = sweep(circuit, amplitudes, start, tolerance)
 

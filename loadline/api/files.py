@@ -11,6 +11,7 @@ from loadline.devices.demo_device import DEMO_DEVICES, demo_device
 from loadline.formats import store
 
 STORE_SUFFIXES = (".h5", ".hdf5", ".nc")
+RESULT_SUFFIXES = (*STORE_SUFFIXES, ".csv", ".html")
 
 
 def load(source: PathLike) -> xr.Dataset:
@@ -53,11 +54,16 @@ def save(dataset: xr.Dataset, path: PathLike) -> None:
     """Write a run, a model or a result, atomically, in the form that the file's suffix names.
 
     ``.h5`` keeps everything and `load` reads it back. ``.csv`` holds a run's phasors or a result's
-    main columns, and ``.html`` is a report.
+    main columns, ``.html`` is a report, and ``.toml`` a compact model's card.
     """
-    suffix = check_suffix(path)
+    card = (".toml",) if dataset.attrs.get("current_source") == "card" else ()
+    suffix = check_suffix(path, (*RESULT_SUFFIXES, *card))
     if suffix in STORE_SUFFIXES:
         store.save(dataset, path)
+    elif suffix == ".toml":
+        from loadline.formats.card_file import write_card
+
+        write_card(dataset, path)
     elif suffix == ".html":
         from loadline.api.reports import write_report
 
@@ -76,10 +82,8 @@ def save(dataset: xr.Dataset, path: PathLike) -> None:
         )
 
 
-def check_suffix(
-    path: PathLike, allowed: tuple[str, ...] = (*STORE_SUFFIXES, ".csv", ".html")
-) -> str:
-    """Return an output file's suffix, if it is one that can be written. Call it before long work."""
+def check_suffix(path: PathLike, allowed: tuple[str, ...] = RESULT_SUFFIXES) -> str:
+    """Return an output file's suffix, if it can be written. Call this before long work."""
     suffix = Path(path).suffix.lower()
     if suffix not in allowed:
         raise InputError(f"{path}: the name must end in one of {', '.join(allowed)}.")

@@ -84,8 +84,7 @@ def _columns(
     cases: PathLike | Mapping[str, ArrayLike],
 ) -> tuple[Mapping[str, NDArray[Any]], Callable[[int], str]]:
     if not hasattr(cases, "keys"):
-        table = read_cases(cases)
-        return table, table.where
+        return read_cases(cases)
     given: dict[str, Any] = dict(cases)  # type: ignore[arg-type]
     try:
         arrays = np.broadcast_arrays(*(np.atleast_1d(values) for values in given.values()))
@@ -154,9 +153,8 @@ def iv_curves(
     check_limit(gate.size, MAX_SWEEP_POINTS, "points")
     gate, drain = numbers(gate.ravel(), "vgs"), numbers(drain.ravel(), "vds")
     # Only a load-line model's generator depends on the bias that it is assembled at.
-    bias = (None, None) if model.attrs["current_source"] == "load-line" else (gate[0], drain[0])
-    result = dc_curves(
-        assemble(model, condition_of(*bias, temperature), time_domain=True), gate, drain
-    )
+    own = model.attrs["current_source"] == "load-line"
+    condition = condition_of(None if own else gate[0], None if own else drain[0], temperature)
+    result = dc_curves(assemble(model, condition, time_domain=True), gate, drain)
     warn_of_limits(model, result)
     return result

@@ -15,14 +15,14 @@ _FAST_MATH = {"arcp", "contract", "nsz", "reassoc"}
 
 def kernel(function: _Function) -> _Function:
     """Compile a function on first use, cache it on disk, and let it run beside other threads."""
-    options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
     try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
+        return cast(_Function, numba.njit(function, cache=True, **options))
     except RuntimeError:  # no folder to cache in can be written
-        return cast(_Function, numba.njit(**options)(function))
+        return cast(_Function, numba.njit(function, **options))
 
 
-class _FirstCompilation(event.Listener):  # type: ignore[misc]
+class _FirstCompilation(event.Listener):
     """Tells the user, once, why the first run waits."""
 
     told = False

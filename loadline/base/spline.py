@@ -4,7 +4,7 @@ Beyond its outermost knots a spline continues along its tangent, over the soften
 s = d / sqrt(1 + (d/reach)²). So it is C1 everywhere, and bounded unless `reach` is infinite.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -89,7 +89,7 @@ class Spline:
         """
         flat = [np.array(values, float, order="C").reshape(-1) for values in coordinates]
         result = np.empty((1 + len(flat), self.coefficients.shape[-1], len(flat[0])))
-        evaluate = _evaluate_2d if len(flat) == 2 else _evaluate_3d
+        evaluate: Callable[..., None] = _evaluate_2d if len(flat) == 2 else _evaluate_3d
         evaluate(*self.axes, self.coefficients, *flat, result)
         return result.reshape(*result.shape[:2], *np.shape(coordinates[0]))
 

@@ -1,6 +1,6 @@
 """Arguments and options that several commands take, and the end that they share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -52,11 +52,25 @@ TimeDomain = Annotated[
     bool, typer.Option("--time-domain", help="Use a load-line model's time-domain form.")
 ]
 
+ScopeInterval = Annotated[str | None, typer.Option(help="The time between samples: 8ns.")]
+ScopeUnit = Annotated[str | None, typer.Option(help="Of channels that state none: mV.")]
+ScopeTimeUnit = Annotated[str | None, typer.Option(help="Of times that state none: ns.")]
+ScopeDecimal = Annotated[str | None, typer.Option(help="The decimal mark: ',' or '.'.")]
+ScopeEncoding = Annotated[str | None, typer.Option(help="Of text files: cp1251.")]
+ScopeSegment = Annotated[int | None, typer.Option(help="Of files with several, from 1.")]
 
-def finish(result: "xr.Dataset", path: Path) -> None:
-    """Write a result, and end with status 1 if any of its points did not converge."""
+
+def scope_options(arguments: Mapping[str, object]) -> dict[str, object]:
+    """Pick the scope's options out of a command's arguments."""
+    names = ("interval", "unit", "time_unit", "decimal", "encoding", "segment")
+    return {name: arguments[name] for name in names}
+
+
+def finish(result: "xr.Dataset", path: Path | None) -> None:
+    """Write a result if asked to, and end with status 1 if any of its points did not converge."""
     from loadline.api.files import save
 
-    save(result, path)
+    if path is not None:
+        save(result, path)
     if "converged" in result and not result["converged"].all():
         raise typer.Exit(UNCONVERGED)

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from loadline.base.errors import InputError
+from loadline.devices.added_capacitors import with_added_capacitors
 from loadline.devices.capacitances import CAPACITANCES, CapacitiveCore
 from loadline.devices.diodes import DIODE_VARIABLES, GateDiodes
 from loadline.devices.fet import Condition, Fet, Intrinsic
@@ -44,7 +45,7 @@ def assemble(
     inside: Intrinsic = importlib.import_module(_SOURCES[source]).intrinsic(
         model, condition, time_domain
     )
-    return Fet(
+    fet = Fet(
         parasitic_network(parasitics_of(model), inside.branches, inside.ports),
         inside.generator,
         passive_elements(model, inside.reactive),
@@ -52,6 +53,7 @@ def assemble(
         inside.harmonics,
         inside.extrapolated,
     )
+    return with_added_capacitors(fet, model)
 
 
 def passive_elements(

@@ -20,7 +20,7 @@ _PINCHED_OFF = 0.01  # of the peak current
 
 
 def intrinsic(model: xr.Dataset, condition: Condition, time_domain: bool) -> Intrinsic:
-    """Return the generator: the paper's table, or the surface with or without its residual table."""
+    """Return the generator: the paper's table, or the surface with or without its residual."""
     weights, outside = bias_weights(model, condition)
     if time_domain:
         return Intrinsic((surface_generator(model, weights),), extrapolated=outside)
@@ -47,7 +47,7 @@ def surface_generator(model: xr.Dataset, weights: Real) -> SurfaceGenerator:
 
     # Once the channel is pinched off, a still lower gate voltage holds no surprise.
     means = lines.voltage[..., 0].real
-    lowest = spline(np.min(means[:, 0] - lines.drive)[None], means[:1, 1])[0, 0, 0]
+    lowest = spline((means[:, 0] - lines.drive).min(keepdims=True), means[:1, 1])[0, 0, 0]
     pinched_off = abs(lowest) < _PINCHED_OFF * np.abs(lines.current).sum(axis=1).max()
     kept = OUTLINE.real > (-1e-9 if pinched_off else -np.inf)
     slack = _OUTLINE_SLACK * ranges / 2

@@ -42,7 +42,7 @@ class Manifest:
 
 def read_manifest(path: PathLike) -> Manifest:
     """Read a manifest."""
-    table = read_table(path, COLUMNS)
+    table = read_table(path, COLUMNS, unknown="ignore")
     files = [str(cell) for cell in table["file"]]
     if not files:
         raise InputError(f"{path} lists no files. Add a row for each.")

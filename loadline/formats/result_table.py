@@ -17,17 +17,12 @@ _WAVEFORM_SAMPLES = 8  # for each harmonic
 def write_result_table(result: xr.Dataset, path: PathLike) -> None:
     """Write the variables that the attribute ``columns`` lists, a row for each of their points.
 
-    A complex variable takes two columns, and S-parameters take eight.
+    A complex variable takes two columns and S-parameters take eight. ``zload:2`` lists harmonic 2
+    of ``zload``, as ``zload2``.
     """
-    variables = {}
+    variables: dict[str, xr.Variable] = {}
     for name in result.attrs["columns"].split():
-        if "output" in result[name].dims:
-            for into, output in np.ndindex(2, 2):
-                variables[f"{name}{output + 1}{into + 1}"] = (
-                    result[name].isel(output=output, input=into).variable
-                )
-        else:
-            variables[name] = result[name].variable
+        variables |= _selected(result, name)
     widest = max(variables.values(), key=lambda variable: variable.ndim)
     sizes = dict(widest.sizes)
     for variable in variables.values():
@@ -40,6 +35,19 @@ def write_result_table(result: xr.Dataset, path: PathLike) -> None:
         else:
             columns[name] = values
     write_table(path, columns)
+
+
+def _selected(result: xr.Dataset, listed: str) -> dict[str, xr.Variable]:
+    name, _, harmonic = listed.partition(":")
+    variable = result[name].variable
+    if harmonic:
+        return {name + (harmonic if harmonic != "1" else ""): variable.isel(harmonic=int(harmonic))}
+    if "output" in variable.dims:
+        return {
+            f"{name}{output + 1}{into + 1}": variable.isel(output=output, input=into)
+            for into, output in np.ndindex(2, 2)
+        }
+    return {name: variable}
 
 
 def write_waveforms(simulation: xr.Dataset, path: PathLike) -> None:

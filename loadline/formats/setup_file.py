@@ -27,7 +27,7 @@ from loadline.records import calibration
 from loadline.records.calibration import Calibration
 from loadline.records.phasors import MAX_HARMONICS, UnusableTraceError
 from loadline.records.run import make_run
-from loadline.records.traces import channel_phasors
+from loadline.records.traces import channel_phasors, clipped_error
 
 
 class Terminal(Section):
@@ -51,7 +51,7 @@ class Terminal(Section):
         ):
             raise ValueError(
                 "give the channels 'forward' and 'reverse' with either 'network' or 'coupling_db'; "
-                f"or the channels 'voltage' and 'current'. Found: {', '.join(sorted(given)) or 'none'}"
+                f"or the channels 'voltage' and 'current'. Found: {some(sorted(given)) or 'none'}"
             )
         if self.volts_per_ampere == 0:
             raise ValueError("'volts_per_ampere' cannot be zero")
@@ -77,7 +77,7 @@ class Terminal(Section):
 
 
 class Channel(Section):
-    """``[channels.NAME]``: the true signal is `probe` times the recorded one, and `skew` earlier."""
+    """``[channels.NAME]``: the true signal is `probe` times the recorded one, `skew` earlier."""
 
     probe: float = 1.0
     skew: Seconds = 0.0
@@ -114,7 +114,7 @@ class Wiring(Section):
 
     def calibration(self) -> Calibration:
         """Read the networks and return the whole calibration."""
-        frequencies = self.frequency * np.arange(1, self.harmonics + 1)
+        frequencies = self.frequency * np.arange(1, self.harmonics + 1, dtype=np.float64)
         admittance = 1 / self.scope_resistance + 2j * np.pi * frequencies * self.scope_capacitance
         gamma = reflection(1 / admittance)
         matrices = np.stack([end.matrices(frequencies, gamma) for end in (self.gate, self.drain)])
@@ -174,8 +174,20 @@ def _fit_record(trace: xr.Dataset, setup: Setup, name: str) -> Complex:
         rows = [find_channel(trace, channel) for channel in setup.channel_names]
     except InputError as error:
         raise InputError(str(error) if name in str(error) else f"{name}: {error}") from None
+    marked = np.array(setup.channel_names)[trace["clipped"].values[rows] > 0]
+    if len(marked):
+        raise clipped_error(marked.tolist())
+    volts = trace["volts"].values[rows]
+    for n in np.flatnonzero(trace["unit"].values[rows] == "A"):
+        terminal = (setup.gate, setup.drain)[n // 2]
+        if setup.channel_names[n] != terminal.current:
+            raise InputError(
+                f"{name}: channel {setup.channel_names[n]} is in amperes, so it can only be the "
+                "'current' of [gate] or [drain]."
+            )
+        volts[n] *= terminal.volts_per_ampere or 1.0  # the scope has applied the probe's factor
     return channel_phasors(
-        trace["volts"].values[rows],
+        volts,
         setup.channel_names,
         trace.attrs["interval"],
         setup.frequency,

@@ -38,9 +38,15 @@ def save(dataset: xr.Dataset, path: PathLike) -> None:
         "format_version": FORMAT_VERSION,
         "loadline_version": __version__,
     }
+    # With checksums, a damaged array is refused and not read as other numbers.
+    encoding = {
+        name: {"fletcher32": True}
+        for name, variable in stored.variables.items()
+        if variable.ndim and variable.size and variable.dtype.kind == "f"
+    }
     with atomic_path(path) as staged:
         # Built in memory: HDF5 cannot close a file cleanly once the disk is full.
-        staged.write_bytes(stored.to_netcdf(engine="h5netcdf"))
+        staged.write_bytes(stored.to_netcdf(engine="h5netcdf", encoding=encoding))
 
 
 def is_stored(path: PathLike) -> bool:

@@ -1,4 +1,4 @@
-"""Continuation in drive: each point is led from rest through its amplitudes, all points together."""
+"""Continuation in drive: all points together are led from rest through their amplitudes."""
 
 import numpy as np
 
@@ -9,7 +9,8 @@ TOLERANCE = 1e-6
 
 _HISTORY = 3  # solutions that the predictor's polynomial passes through
 _ITERATIONS = 14  # for a step from a prediction; a shorter step is cheaper than more of them
-_LAST_ITERATIONS = 80  # for a start or a jump, where there is no shorter step
+_LAST_ITERATIONS = 60  # for a start or a jump, where there is no shorter step
+_JUMPS = (1.0, 1.5, 2.2, 3.3, 5.0, 0.5, 0.0)
 _FIRST_STRIDE = 1 / 2  # of the first amplitude
 _SHORTEST_STRIDE = 1 / 500  # of the amplitude sought
 
@@ -48,8 +49,10 @@ def sweep(
         jump = stride[active] < _SHORTEST_STRIDE * np.maximum(np.abs(target), np.abs(reached))
         arrives = jump | (np.abs(gap) <= 1.25 * stride[active])
         trial = np.where(arrives, target, reached + np.sign(gap) * stride[active])
-        guess = np.where(jump[:, None, None], path.voltage[active, 0], path.predict(active, trial))
-        found = _solve(circuit, active, trial, guess, tolerance, patient=jump)
+        guess = path.predict(active, trial)
+        found = newton(circuit, active, trial, guess, tolerance, _ITERATIONS)
+        if len(rows := np.flatnonzero(jump & ~found.converged)):
+            _jump(circuit, active, trial, path.voltage[active, 0], tolerance, rows, found)
         good = found.converged
 
         path.extend(active[good], trial[good], found.voltage[good], restart=jump[good])
@@ -62,26 +65,24 @@ def sweep(
     return result
 
 
-def _solve(
+def _jump(
     circuit: Circuit,
     points: Index,
     amplitude: Real,
-    guess: Complex,
+    last: Complex,
     tolerance: float,
-    patient: Bool,
-) -> Solution:
-    """Run Newton's method, with more iterations for the `patient` points alone."""
-    if not patient.any():
-        return newton(circuit, points, amplitude, guess, tolerance, _ITERATIONS)
-    result = Solution(np.empty_like(guess), np.empty_like(guess), np.empty_like(patient))
-    for chosen, limit in ((patient, _LAST_ITERATIONS), (~patient, _ITERATIONS)):
-        if chosen.any():
-            found = newton(
-                circuit, points[chosen], amplitude[chosen], guess[chosen], tolerance, limit
-            )
-            for whole, part in zip(result, found, strict=True):
-                whole[chosen] = part
-    return result
+    rows: Index,
+    found: Solution,
+) -> None:
+    """Search for another branch, from the last solution with other swings, into `found`."""
+    for swing in _JUMPS:
+        guess = last[rows]
+        guess[..., 1:] *= swing
+        trial = newton(circuit, points[rows], amplitude[rows], guess, tolerance, _LAST_ITERATIONS)
+        for whole, part in zip(found, trial, strict=True):
+            whole[rows] = part
+        if not len(rows := rows[~trial.converged]):
+            return
 
 
 class _Path:

@@ -25,7 +25,7 @@ class _Derivatives(NamedTuple):
     capacitance: Complex  # (points, ports, ports, products)
     dc_gradient: Real  # (points, ports, size): the DC row, which has no capacitive part
     omega: Real  # (points, lines)
-    index: NDArray[np.uintp]  # (2, lines, lines): the products k - l and k + l
+    products: NDArray[np.uintp]  # (2, lines, lines): the products k - l and k + l
     ports: Index  # (quantities,)
     sensitivity: Complex  # (points, quantities, lines)
     gradient: Real  # (points, quantities, size)
@@ -109,11 +109,11 @@ def _fill_admittance(derivatives: _Derivatives, point: int, matrix: Real) -> Non
                     below, above, w = index[0, k, line], index[1, k, line], omega[point, line]
                     g_sum, g_gap = g[below] + g[above], g[below] - g[above]
                     c_sum, c_gap = c[below] + c[above], c[below] - c[above]
-                    column, one = np.uintp(2 * (q * lines + line)), np.uintp(1)
-                    matrix[row, column] = g_sum.real - w * c_gap.imag
-                    matrix[row + one, column] = g_sum.imag + w * c_gap.real
-                    matrix[row, column + one] = -g_gap.imag - w * c_sum.real
-                    matrix[row + one, column + one] = g_gap.real - w * c_sum.imag
+                    real, one = np.uintp(2 * (q * lines + line)), np.uintp(1)
+                    matrix[row, real] = g_sum.real - w * c_gap.imag
+                    matrix[row + one, real] = g_sum.imag + w * c_gap.real
+                    matrix[row, real + one] = -g_gap.imag - w * c_sum.real
+                    matrix[row + one, real + one] = g_gap.real - w * c_sum.imag
     for quantity in range(len(owners)):
         for k in range(lines):
             first = 2 * (owners[quantity] * lines + k)
@@ -191,8 +191,8 @@ def _substitute(matrices: Real, pivots: NDArray[np.uintp], slots: Index, vectors
                 total -= matrix[i, j] * x[j]
             x[i] = total
         for from_end in range(size):
-            i = size - one - from_end
-            total = x[i]
-            for j in range(i + one, size):
-                total -= matrix[i, j] * x[j]
-            x[i] = total / matrix[i, i]
+            row = size - one - from_end
+            total = x[row]
+            for j in range(row + one, size):
+                total -= matrix[row, j] * x[j]
+            x[row] = total / matrix[row, row]

@@ -79,11 +79,15 @@ class Embedding:
 
     def terminated(self, impedance: Complex) -> Transfer:
         """Connect a Thévenin source to each terminal: V = E - Z I, with Z (..., 2) in Ω."""
-        # In waves: (50 + Z) a + (50 - Z) b = 50 E.
-        condition = (Z0 + impedance)[..., None] * self.matrix[..., self.INCIDENT, :] + (
-            Z0 - impedance
-        )[..., None] * self.matrix[..., self.REFLECTED, :]
-        return self.constrained(condition / Z0)
+        return self.constrained(self.thevenin(impedance))
+
+    def thevenin(self, impedance: Complex) -> Complex:
+        """Return the `condition` of Thévenin sources: (1 + Z/50) a + (1 - Z/50) b = E."""
+        ratio = impedance[..., None] / Z0
+        incident, reflected = (
+            self.matrix[..., rows, :] for rows in (self.INCIDENT, self.REFLECTED)
+        )
+        return (1 + ratio) * incident + (1 - ratio) * reflected
 
     def constrained(self, condition: Complex) -> Transfer:
         """Choose the incident waves so that `condition` (..., 2, 2 + ports) @ inputs = e."""

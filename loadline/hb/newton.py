@@ -13,7 +13,7 @@ from loadline.hb.spectrum import Spectrum
 # A factorisation is used again while each step is this much shorter than the last.
 _REUSE_BELOW = 0.08
 _SMALLEST_DAMPING = 1 / 100
-# Steps are measured against the AC voltages, plus this share of the DC ones for when there are none.
+# Steps are measured against the AC voltages, plus this share of the DC ones, in case of none.
 _DC_SHARE = 1e-4
 
 

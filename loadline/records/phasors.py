@@ -85,7 +85,7 @@ def _operators(samples: int, step: float, order: int) -> tuple[Real, Complex, Re
     k = np.arange(order + 1)
     below, above = sums[abs(k[:, None] - k)], sums[k[:, None] + k]
     cosines = linalg.inv((below + above) / 2)
-    sines = linalg.block_diag(0.0, linalg.inv((below - above)[1:, 1:] / 2))
+    sines = linalg.block_diag(np.zeros((1, 1)), linalg.inv((below - above)[1:, 1:] / 2))
     return basis, rotations, cosines, sines
 
 
@@ -103,7 +103,7 @@ def _fit(volts: Real, step: float, order: int) -> tuple[Complex, Real]:
 
 
 def _refine(volts: Real, energy: float, step: float, order: int) -> float:
-    """Climb to the frequency that explains most, for as long as the gain stands out of the noise."""
+    """Climb to the frequency that explains most, while the gain stands out of the noise."""
     probe = _PROBE_DRIFT / volts.shape[1]
     for _ in range(8):
         low, middle, high = (_fit(volts, step + n * probe, order)[1].sum() for n in (-1, 0, 1))
@@ -111,7 +111,7 @@ def _refine(volts: Real, energy: float, step: float, order: int) -> float:
         if curvature <= 0:
             break
         shift = (high - low) / (2 * curvature)
-        variance = (energy - middle) / volts.shape[1]
+        variance = (energy - middle) / max(volts.shape[1] - 2 * order - 1, 1)
         if curvature * shift**2 / 2 < 9 * variance or abs(shift) < 1e-4:
             break
         step += float(np.clip(shift, -100, 100)) * probe
@@ -138,7 +138,7 @@ def _check_frequency(volts: Real, step: float, stated: float, poor: bool, interv
                 if explained > max(_fit(volts, step, 1)[1].sum(), 0.3 * (volts**2).sum())
                 else step
             )
-    if abs(step / stated - 1) > 5 * _CLOCK_ERROR:
+    if abs(step - stated) > max(5 * _CLOCK_ERROR * stated, 0.1 / volts.shape[1]):
         found, wanted = (format_quantity(value / interval, "Hz", 3) for value in (step, stated))
         raise UnusableTraceError(
             f"has its signal near {found}, not at {wanted}; check 'frequency' and the time unit"

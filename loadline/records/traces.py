@@ -28,6 +28,12 @@ def channel_phasors(
         if check_clipping:
             clipped = np.array([is_clipped(*pair) for pair in zip(volts, fit.noise, strict=True)])
     if clipped.any():
-        names = " and ".join(np.array(channels)[clipped])
-        raise UnusableTraceError(f"is clipped on {names}; measure it again on a wider range")
+        raise clipped_error(np.array(channels)[clipped].tolist())
     return fit.phasors
+
+
+def clipped_error(channels: Sequence[str]) -> UnusableTraceError:
+    """Return the error for a trace that is clipped on these channels."""
+    return UnusableTraceError(
+        f"is clipped on {' and '.join(channels)}; measure it again on a wider range"
+    )

@@ -38,7 +38,7 @@ class Biases(NamedTuple):
 def default_tolerance(terminal: Real, drive: Real) -> Real:
     """Return the drift allowed in vg_dc and vd_dc, in V, and in the temperature, in K."""
     sizes = np.array([np.quantile(drive, 0.95), np.median(np.abs(terminal[:, 1])), 0.0])
-    return np.maximum(_LEAST_TOLERANCE, _RELATIVE_TOLERANCE * sizes)
+    return np.asarray(np.maximum(_LEAST_TOLERANCE, _RELATIVE_TOLERANCE * sizes))
 
 
 def group_biases(
@@ -63,7 +63,8 @@ def group_biases(
     for n in (0, 1):
         supply[:, n] += _series_resistance(terminal[:, n], currents[:, n]) * currents[:, n]
     group = np.full(len(drive), -1)
-    conditions, droop = [], 0.0
+    conditions: list[Real] = []
+    droop = 0.0
     for members in _clusters(supply / tolerance):
         steady = members[(abs(supply[members] - np.median(supply[members], 0)) <= tolerance).all(1)]
         if len(steady) >= FEWEST_RECORDS:
@@ -106,7 +107,7 @@ def _drives_overlap(drive: Real, group: Index) -> bool:
 
 def _drift_message(terminal: Real, tolerance: Real, labels: Sequence[str]) -> str:
     n = int(np.argmax(np.nan_to_num(np.ptp(terminal, axis=0) / tolerance)))
-    low, high = np.argmin(terminal[:, n]), np.argmax(terminal[:, n])
+    low, high = int(terminal[:, n].argmin()), int(terminal[:, n].argmax())
     return (
         f"The bias drifts within a table: {NAMES[n]} runs from {terminal[low, n]:.4g} "
         f"({labels[low]}) to {terminal[high, n]:.4g} ({labels[high]}), and the tolerance is "
@@ -149,11 +150,7 @@ def interpolation_weights(conditions: Real, tolerance: Real, wanted: Real) -> tu
 def _directions(centred: Real) -> Real:
     """Return the orthonormal directions (terms, 3) along which conditions differ by over drift."""
     varying = np.ptp(centred, axis=0) > 1
-    if (
-        varying.sum() == np.linalg.matrix_rank(centred[:, varying], tol=1)
-        if varying.any()
-        else True
-    ):
+    if not varying.any() or varying.sum() == np.linalg.matrix_rank(centred[:, varying], tol=1):
         return np.asarray(np.eye(3)[varying])
     _, sizes, directions = np.linalg.svd(centred, full_matrices=False)
     return np.asarray(directions[: max(int((sizes > 1).sum()), 1)])

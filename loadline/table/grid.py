@@ -55,7 +55,7 @@ def _quadratic_axis(values: Real, count: int) -> Real:
     sides = _MARGIN * np.maximum([-values.min(), values.max()], _LEAST_SIDE * np.abs(values).max())
     below = int(np.clip(round((count - 1) / (1 + np.sqrt(sides[1] / sides[0]))), 1, count - 2))
     negative, positive = np.linspace(1, 0, below + 1), np.linspace(0, 1, count - below)
-    return np.r_[-sides[0] * negative[:-1] ** 2, sides[1] * positive**2]
+    return np.concatenate([-sides[0] * negative[:-1] ** 2, sides[1] * positive**2])
 
 
 class Injection(NamedTuple):

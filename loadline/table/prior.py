@@ -1,6 +1,7 @@
 """A plain FET characteristic, which the surface falls back to where no record has been.
 
-    id = gm u / (1 + u / Vs) · tanh(vd / (Vk + k u)) · (1 + λ vd),   u = w ln(1 + exp((vg - Vp) / w))
+    id = gm u / (1 + u / Vs) · tanh(vd / (Vk + k u)) · (1 + λ vd)
+    u  = w ln(1 + exp((vg - Vp) / w))
 
 For vd < 0 the drain and the source change places.
 """

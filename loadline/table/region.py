@@ -34,7 +34,7 @@ class Coordinates(NamedTuple):
         return np.stack([2 * np.sqrt(drive / self.top), scaled.real, scaled.imag], axis=-1)
 
     def amplitude(self, drive: Real, vd1: Complex) -> Real:
-        """Return hypot(|Vg1|, |Vd1| / gain) in V: a drive that is zero only if both voltages are."""
+        """Return hypot(|Vg1|, |Vd1| / gain) in V: a drive that is zero only if both are."""
         return np.hypot(drive, np.abs(vd1) / self.gain)
 
 
@@ -68,4 +68,4 @@ class Region:
         outside = (points @ self._facets[:, :3].T + self._facets[:, 3]).max(axis=1) - _HULL_SLACK
         gap = self._tree.query(points)[0] - _LARGEST_GAP
         above = points[:, 0] - 2 * np.sqrt(1 + _DRIVE_SLACK)
-        return np.asarray(np.max([outside, gap, above], axis=0).reshape(np.shape(drive)))
+        return np.asarray(np.maximum(np.maximum(outside, gap), above).reshape(np.shape(drive)))

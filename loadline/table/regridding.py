@@ -52,4 +52,4 @@ def _nodes(coordinate: Real) -> Real:
 def _stretched(coordinate: Real, nodes: Real) -> Real:
     """Map values to 0..1, halfway between their place among the nodes and their own scale."""
     share = (np.linspace(0, 1, len(nodes)) + (nodes - nodes[0]) / np.ptp(nodes)) / 2
-    return np.interp(coordinate, nodes, share)
+    return np.asarray(np.interp(coordinate, nodes, share))

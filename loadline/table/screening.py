@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from scipy.stats import rankdata
 
 from loadline.base.errors import InputError
-from loadline.base.power import Z0, impedance
+from loadline.base.power import Z0, impedance, waveform
 from loadline.base.typing import Bool, Complex, Index, Real
 from loadline.table.grid import Injection
 from loadline.table.load_lines import LoadLines
@@ -18,6 +18,7 @@ from loadline.table.surface import Surface
 _NEIGHBOURS = 25
 _OUTLIER_RATIO = 8.0  # of a record's misfit to that of its neighbours
 _OUTLIER_SHARE = 0.04  # of the usual current
+_VOLTAGE_ERROR = 0.02  # of |Vd1|, mostly from the harmonics that are not kept
 _INJECTED_SHARE = 0.03  # of the largest fundamental voltage
 _FEWEST_INJECTED = 12
 
@@ -35,6 +36,7 @@ def check_wiring(lines: LoadLines, gate_current: Complex) -> None:
     """Refuse a run that no FET gives, from the generator's records and the gate's fundamental."""
     strong = lines.drive >= np.median(lines.drive)
     fundamental = lines.current[strong, 1]
+    amplifier = np.median(lines.voltage[:, 1, 0].real) > 0.1 * abs(lines.vd1).max()
     if np.median(abs(gate_current[strong])) > 3 * np.median(abs(fundamental)):
         cause = "far more current flows at the gate than at the drain. Are the two swapped"
     elif np.median(Z0 * abs(gate_current[strong]) - 3 * lines.drive[strong]) > 0:
@@ -43,6 +45,11 @@ def check_wiring(lines: LoadLines, gate_current: Complex) -> None:
         cause = (
             "the drain current falls as the gate voltage rises. Are the drain's forward and "
             "reverse channels swapped, or is a probe inverted"
+        )
+    elif amplifier and np.mean(lines.vd1[strong].real > 0) > 0.8:
+        cause = (
+            "the drain voltage rises with its current at nearly every load. Is the drain's voltage "
+            "probe or forward channel inverted"
         )
     else:
         return
@@ -84,8 +91,14 @@ def current_sizes(lines: LoadLines) -> Real:
 
 
 def misfit(lines: LoadLines, surface: Surface) -> Real:
-    """Return the size in A of what a surface leaves of each record."""
-    return np.asarray(np.linalg.norm(surface.residual(lines), axis=1))
+    """Return the size in A of what a surface leaves of each record.
+
+    In the knee a small error in vd moves the current far, so that much is forgiven.
+    """
+    _, _, conductance = surface.spline(*waveform(lines.voltage, 32).transpose(1, 0, 2))[:, 0]
+    forgiven = _VOLTAGE_ERROR * abs(lines.vd1) * np.sqrt((conductance**2).mean(axis=1))
+    left = np.linalg.norm(surface.residual(lines), axis=1)
+    return np.asarray(left**2 / (left + forgiven + 1e-30))
 
 
 def find_outliers(lines: LoadLines, misfits: Real) -> Bool:

@@ -48,7 +48,7 @@ class SurfaceBasis:
         self.size = self._main_size + slow_terms * math.prod(_shape(self._coarse))
 
     def columns(self, voltage: Complex, states: Real) -> Real:
-        """Return each coefficient's current phasors, real and imaginary: (records, 2 lines, size)."""
+        """Return each coefficient's current phasors, as parts: (records, 2 lines, size)."""
         spectrum = harmonics(voltage.shape[-1] - 1)
         samples = spectrum.to_time(voltage)
         analysis = spectrum.to_phasors(np.eye(spectrum.samples)).view(float).T

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from loadline.cli import options
 from loadline.cli.console import progress_bar
 
 app = typer.Typer()
@@ -13,12 +14,12 @@ app = typer.Typer()
 @app.command()
 def init(
     folder: Annotated[Path, typer.Argument(help="A folder of scope files; subfolders count.")],
-    interval: Annotated[str | None, typer.Option(help="The time between samples: 8ns.")] = None,
-    unit: Annotated[str | None, typer.Option(help="Of channels that state none: mV.")] = None,
-    time_unit: Annotated[str | None, typer.Option(help="Of times that state none: ns.")] = None,
-    decimal: Annotated[str | None, typer.Option(help="The decimal mark: ',' or '.'.")] = None,
-    encoding: Annotated[str | None, typer.Option(help="Of text files: cp1251.")] = None,
-    segment: Annotated[int | None, typer.Option(help="Of files with several, from 1.")] = None,
+    interval: options.ScopeInterval = None,
+    unit: options.ScopeUnit = None,
+    time_unit: options.ScopeTimeUnit = None,
+    decimal: options.ScopeDecimal = None,
+    encoding: options.ScopeEncoding = None,
+    segment: options.ScopeSegment = None,
 ) -> None:
     """Write a setup.toml and a manifest for a folder of scope files.
 
@@ -26,10 +27,7 @@ def init(
     """
     from loadline.api.folder import init_folder
 
-    scope = {
-        "interval": interval, "unit": unit, "time_unit": time_unit, "decimal": decimal,
-        "encoding": encoding, "segment": segment,
-    }  # fmt: skip
+    scope = options.scope_options(locals())
     with progress_bar("Reading") as progress:
         found = init_folder(folder, scope=scope, progress=progress)
     count = found.sizes["record"]

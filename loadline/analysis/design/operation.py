@@ -1,0 +1,182 @@
+"""Choosing the load line at the current generator: its bias, its drive and its impedances."""
+
+import math
+from typing import Literal, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from loadline.analysis.design.imposed import impose
+from loadline.analysis.figures import figures_of
+from loadline.analysis.small_signal import operating_points
+from loadline.analysis.steady_state import SteadyState
+from loadline.base.errors import InputError, warn
+from loadline.base.quantities import format_quantity
+from loadline.base.typing import Complex, Real
+from loadline.devices.assembly import assemble
+from loadline.devices.fet import DRAIN, Condition, Fet
+from loadline.hb.spectrum import Spectrum
+from loadline.table.variables import load_lines_of
+
+Operation = Literal["A", "AB", "B", "J", "F", "inverse-F", "power", "efficiency"]
+
+_OPEN = 30.0  # stands for an open circuit, in units of the fundamental's resistance
+# The loads at harmonics 1 to 3, in units of the fundamental's resistance. Class J's textbook
+# reactance, -3π/8, is for half-sine currents; a class-AB bias gives less I2 and needs more.
+_LOADS: dict[str, list[tuple[complex, ...]]] = {
+    "tuned": [(1, 0, 0)],
+    "J": [(1 + 1j, -3j * math.pi / 8 * more, 0) for more in (1, 1.3, 1.7, 2.2)],
+    "F": [(1, 0, _OPEN)],
+    "inverse-F": [(1, _OPEN, 0)],
+}
+_QUIESCENT = {"A": 0.5, "B": 0.03}  # Id0 without drive, as a share of the peak current
+_FORWARD_VOLTAGE = 0.7  # the highest vgs, in V, where no records set the range
+_TOP_SHARE = 0.98  # of the highest measured drive
+_GRID = 13  # resistances, and drives, in each round of the search
+_ROUNDS = 3
+
+
+class Limits(NamedTuple):
+    """The highest intrinsic drain voltage in V, and the highest mean gate current in A."""
+
+    vds: float = math.inf
+    gate_current: float = math.inf
+
+
+class Plan(NamedTuple):
+    """What is open to choice: the loads' patterns (patterns, harmonics), and the drives."""
+
+    fet: Fet
+    patterns: Complex
+    resistances: tuple[float, float]
+    drives: tuple[float, float]
+    goal: str
+
+
+def make_plan(
+    model: xr.Dataset,
+    condition: Condition,
+    operation: Operation | Complex,
+    drive: float | None,
+) -> Plan:
+    """Return the choices that an operation, or given impedances by harmonic, leaves open."""
+    fet = assemble(model, condition)
+    peak_voltage = _highest_gate_voltage(model, fet.condition, drive)
+    gates, currents = _transfer_curve(model, fet.condition, peak_voltage)
+    named = operation if isinstance(operation, str) else ""
+    if named in _QUIESCENT and math.isnan(condition.vg_dc):
+        wanted = float(np.interp(_QUIESCENT[named] * currents[-1], currents, gates))
+        fet = assemble(model, fet.condition._replace(vg_dc=_nearest_bias(model, wanted, named)))
+    if drive is None:
+        top = peak_voltage - fet.condition.vg_dc
+        if named == "A":  # the current must never stop
+            cut_off = float(np.interp(_QUIESCENT["B"] * currents[-1], currents, gates))
+            top = min(top, fet.condition.vg_dc - cut_off)
+        if top <= 0:
+            raise InputError(
+                f"At vg_dc = {fet.condition.vg_dc:.3g} V no drive is left for this operation."
+            )
+        drives = (top / 8, top)
+    else:
+        drives = (drive, drive)
+    if not isinstance(operation, str):
+        return Plan(fet, operation[None], (1.0, 1.0), drives, "pout_dbm")
+    families = _families(model, named)
+    patterns = np.concatenate([_LOADS[family] for family in families], dtype=complex)
+    typical = 2 * fet.condition.vd_dc / currents[-1]
+    goal = "pae_pct" if named == "efficiency" else "pout_dbm"
+    return Plan(fet, patterns, (typical / 5, typical * 4), drives, goal)
+
+
+def _families(model: xr.Dataset, operation: str) -> list[str]:
+    """Return the kinds of harmonic loads that an operation may use."""
+    blind = model.attrs.get("method") == "paper" and "table_s" not in model
+    if operation in _LOADS and blind:
+        raise InputError(
+            f"Class {operation} shapes the harmonics, which the paper's table does not see. Build "
+            "the model with the default method, or from records with injected harmonics."
+        )
+    if operation in ("power", "efficiency") and not blind:
+        return list(_LOADS)
+    return [operation if operation in _LOADS else "tuned"]
+
+
+def _highest_gate_voltage(model: xr.Dataset, condition: Condition, drive: float | None) -> float:
+    if drive is not None:
+        return condition.vg_dc + drive
+    if model.attrs["current_source"] == "load-line":
+        lines = load_lines_of(model)
+        nearest = np.argmin(np.abs(model["vg_dc"].values - condition.vg_dc))
+        top = lines.drive[lines.bias == nearest].max()
+        return float(model["vg_dc"][nearest] + _TOP_SHARE * top)
+    if condition.vg_dc > _FORWARD_VOLTAGE / 2:
+        raise InputError("This model does not say how far its gate can be driven. Give the drive.")
+    return _FORWARD_VOLTAGE
+
+
+def _transfer_curve(model: xr.Dataset, condition: Condition, highest: float) -> tuple[Real, Real]:
+    """Return gate voltages up to `highest`, and the ascending DC currents at them."""
+    gates = highest - (highest - condition.vg_dc) * np.linspace(3, 0, 61)
+    fet = assemble(model, condition, time_domain=True)
+    state = operating_points(fet, gates, np.full_like(gates, condition.vd_dc))
+    currents = np.maximum.accumulate(np.nan_to_num(state.current[:, 0, DRAIN, 0].real))
+    if not (condition.vd_dc > 0 and currents[-1] > 0):
+        raise InputError(
+            "An amplifier needs a positive drain bias, and a drive that opens the channel."
+        )
+    return gates, currents
+
+
+def _nearest_bias(model: xr.Dataset, wanted: float, name: str) -> float:
+    """Return the gate bias for a class, held within a load-line model's measured ones."""
+    if model.attrs["current_source"] != "load-line":
+        return wanted
+    measured = model["vg_dc"]
+    nearest = float(np.clip(wanted, measured.values.min(), measured.values.max()))
+    if abs(nearest - wanted) > measured.attrs["tolerance"]:
+        warn(
+            f"Class {name} calls for vg_dc near {wanted:.3g} V, where this model was not measured. "
+            f"The design keeps {nearest:.3g} V. Measure at that bias, or give it to extrapolate."
+        )
+    return nearest
+
+
+def choose(
+    plan: Plan, spectrum: Spectrum, frequency: float, limits: Limits
+) -> tuple[Complex, SteadyState]:
+    """Return the best generator loads within the limits, and their solution at the best drive.
+
+    A load line that the model has measured is preferred to any that it has not.
+    """
+    patterns = plan.patterns[:, : spectrum.lines - 1]
+    resistances, drives = np.geomspace(*plan.resistances, _GRID), np.linspace(*plan.drives, _GRID)
+    for _ in range(_ROUNDS):
+        resistances, drives = np.unique(resistances), np.unique(drives)
+        loads = (patterns[:, None] * resistances[:, None]).reshape(-1, patterns.shape[1])
+        score = _score(impose(plan.fet, spectrum, frequency, loads, drives), plan.goal, limits)
+        if score.max() == -np.inf:
+            raise InputError(
+                f"At {format_quantity(frequency, 'Hz')} no load line of this kind converges within "
+                "the limits on Vds and the gate current. Raise them, or lower the drive."
+            )
+        point, level = np.unravel_index(score.argmax(), score.shape)
+        pattern, position = divmod(int(point), len(resistances))
+        best = (loads[point], drives[level])
+        patterns = patterns[pattern : pattern + 1]
+        resistances, drives = _around(resistances, position), _around(drives, int(level))
+    return best[0], impose(plan.fet, spectrum, frequency, best[0][None], np.array([best[1]]))
+
+
+def _around(values: Real, position: int) -> Real:
+    """Return a finer grid between a value's neighbours, with the value itself in it."""
+    low, high = values[max(position - 1, 0)], values[min(position + 1, len(values) - 1)]
+    return np.append(np.linspace(low, high, _GRID // 2), values[position])
+
+
+def _score(state: SteadyState, goal: str, limits: Limits) -> Real:
+    figures = figures_of(state, np.zeros(1))
+    allowed = state.converged & (figures["vds_peak"] <= limits.vds)
+    allowed &= np.abs(figures["ig_dc"]) <= limits.gate_current
+    if (allowed & ~state.extrapolated).any():
+        allowed &= ~state.extrapolated
+    return np.where(allowed, figures[goal], -np.inf)

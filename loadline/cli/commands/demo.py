@@ -1,0 +1,36 @@
+"""``demo``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from loadline.cli import options
+from loadline.cli.console import progress_bar
+
+app = typer.Typer()
+
+_SHOWN = {"pout_dbm": ("Pout (dBm)", 1), "pae_pct": ("PAE (%)", 1), "id_dc": ("Id0 (mA)", 1e3)}
+
+
+@app.command()
+def demo(output: Annotated[Path, options.output("The folder to fill.")] = Path("demo")) -> None:
+    """Run the whole flow on a built-in GaN transistor, and check its model at 4 GHz."""
+    from loadline.analysis.comparison import summary
+    from loadline.api.demo import run_demo
+
+    with progress_bar("Measuring") as progress:
+        comparison = run_demo(output, progress=progress)
+    sweep = comparison.isel(
+        point=comparison["zload"].values[:, 1] == comparison["zload"].values[-1, 1]
+    )
+    typer.echo(f"\nAt 4 GHz into {complex(sweep['zload'][0, 1]):.0f} Ω, predicted and (true):")
+    typer.echo("Pavs (dBm)" + "".join(f"{title:>18}" for title, _ in _SHOWN.values()))
+    for point in range(0, sweep.sizes["point"], 2):
+        row = sweep.isel(point=point)
+        pairs = (
+            f"{scale * float(row[name]):.2f} ({scale * float(row['measured_' + name]):.2f})"
+            for name, (_, scale) in _SHOWN.items()
+        )
+        typer.echo(f"{float(row['pavs_dbm']):>10.0f}" + "".join(f"{pair:>18}" for pair in pairs))
+    typer.echo(f"\n{summary(comparison)}\n\nOpen {output / 'report.html'} in a browser.")

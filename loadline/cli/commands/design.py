@@ -1,0 +1,94 @@
+"""``design``."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from loadline.base.errors import InputError
+from loadline.base.quantities import parse_impedance, parse_list
+from loadline.cli import options
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+app = typer.Typer()
+
+
+@app.command()
+def design(
+    model: options.Model,
+    frequency: options.Frequencies,
+    output: Annotated[
+        Path | None,
+        options.output("The design: .csv, which simulate takes as cases, .h5 or .html."),
+    ] = None,
+    operation: Annotated[
+        str | None,
+        typer.Option(
+            "--operation",
+            "--class",
+            help="A, AB, B, J, F, inverse-F, or the best power or efficiency [default: AB].",
+        ),
+    ] = None,
+    impedances: Annotated[
+        str | None,
+        typer.Option(metavar="Z1,Z2,...", help="In place of a class: the generator's loads."),
+    ] = None,
+    drive: Annotated[
+        float | None, options.quantity("--drive", "V", "The intrinsic |Vg1| [default: the best].")
+    ] = None,
+    max_vds: Annotated[
+        float | None, options.quantity("--max-vds", "V", "The limit on the peak of Vds.")
+    ] = None,
+    max_gate_current: Annotated[
+        float | None, options.quantity("--max-gate-current", "A", "The limit on the mean of Ig.")
+    ] = None,
+    zsource: Annotated[
+        str | None, typer.Option(metavar="Z", help="The fundamental's source [default: matched].")
+    ] = None,
+    vg_dc: options.GateBias = None,
+    vd_dc: options.DrainBias = None,
+    temperature: options.Temperature = None,
+    harmonics: options.Harmonics = None,
+) -> None:
+    """Find the terminations that give a chosen load line at the current generator."""
+    from loadline.api.design import design_amplifier
+
+    if operation and impedances:
+        raise InputError("Give either --operation or --impedances, not both.")
+    chosen = (
+        [parse_impedance(z) for z in impedances.split(",")] if impedances else operation or "AB"
+    )
+    result = design_amplifier(
+        model,
+        parse_list(frequency, "Hz"),
+        chosen,  # type: ignore[arg-type]
+        drive=drive,
+        max_vds=max_vds,
+        max_gate_current=max_gate_current,
+        zsource=None if zsource is None else parse_impedance(zsource),
+        vg_dc=vg_dc,
+        vd_dc=vd_dc,
+        temperature=temperature,
+        harmonics=harmonics,
+    )
+    for row in range(result.sizes["case"]):
+        typer.echo(_describe(result.isel(case=row)))
+    options.finish(result, output)
+
+
+def _describe(case: "xr.Dataset") -> str:
+    flag = ", extrapolated" if case["extrapolated"] else ""
+    pout, pae, drive, peak = (
+        float(case[n]) for n in ("pout_dbm", "pae_pct", "pavs_dbm", "vds_peak")
+    )
+    lines = [
+        f"{case['case'].item()}: {pout:.2f} dBm, PAE {pae:.1f} % at {drive:.2f} dBm drive, "
+        f"Vds peak {peak:.3g} V{flag}",
+        f"  {'harmonic':<10}{'generator (Ω)':>20}{'source (Ω)':>20}{'load (Ω)':>20}",
+    ]
+    for k in case["harmonic"].values[case["z_generator"].notnull().values]:
+        values = (complex(case[name][k]) for name in ("z_generator", "zsource", "zload"))
+        lines.append(f"  {k:<10}" + "".join(f"{value + 0:>20.2f}" for value in values))
+    return "\n".join(lines)

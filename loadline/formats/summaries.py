@@ -1,0 +1,199 @@
+"""Short accounts of datasets and files, for ``loadline info``."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from loadline.analysis.self_check import ERRORS
+from loadline.base.errors import InputError
+from loadline.base.typing import PathLike
+from loadline.devices.fet import Condition
+from loadline.formats.cases_file import read_cases
+from loadline.formats.device_file import read_capacitances, read_device
+from loadline.formats.iv_file import read_iv
+from loadline.formats.manifest import read_manifest
+from loadline.formats.phasor_table import read_phasors
+from loadline.formats.scope import ScopeOptions, read_scope
+from loadline.formats.setup_file import Setup
+from loadline.formats.sparameters import read_blocks, read_sparameters
+from loadline.formats.tables import read_columns
+from loadline.formats.tables.files import open_sheet
+from loadline.formats.tables.headings import name_key
+from loadline.formats.toml_file import read_toml
+from loadline.records.run import temperatures_of
+
+Summary = dict[str, Any]
+
+_PROVENANCE = ("name", "source", "device", "created", "format_version", "loadline_version")
+# Names that no scope gives its columns.
+_TABLE_NAMES = {"case", "frequency", "pavs", "pout", "measured"}
+
+
+def of_dataset(dataset: xr.Dataset) -> Summary:
+    """Summarise a run, a model or a result."""
+    kind = dataset.attrs.get("kind")
+    details = {"run": _of_run, "model": _of_model}.get(str(kind), _of_result)(dataset)
+    notes = {
+        name: dataset.attrs[name].splitlines()
+        for name in ("left_out", "holes")
+        if dataset.attrs.get(name)
+    }
+    provenance = {name: dataset.attrs[name] for name in _PROVENANCE if dataset.attrs.get(name)}
+    return {"kind": kind} | details | notes | provenance
+
+
+def _span(values: ArrayLike) -> Summary | None:
+    array = np.asarray(values, float)
+    finite = array[np.isfinite(array)]
+    return {"min": finite.min(), "max": finite.max()} if finite.size else None
+
+
+def _of_run(run: xr.Dataset) -> Summary:
+    summary = {
+        "records": run.sizes["record"],
+        "complete": bool(run.attrs.get("complete", 1)),
+        "harmonics": run.sizes["harmonic"] - 1,
+        "frequency": _span(run["frequency"]),
+        **{f"{name}_dc": _span(run[name].values[:, 0].real) for name in ("vg", "vd", "id")},
+        "vg1": _span(abs(run["vg"].values[:, 1])),
+        "vd1": _span(abs(run["vd"].values[:, 1])),
+        "temperature": _span(temperatures_of(run)),
+    }
+    return summary | ({"stopped": run.attrs["stopped"]} if run.attrs.get("stopped") else {})
+
+
+def _of_model(model: xr.Dataset) -> Summary:
+    summary = {
+        name: model.attrs[name]
+        for name in ("current_source", "method", "equation")
+        if name in model.attrs
+    }
+    if model.attrs.get("current_source") == "load-line":
+        conditions = np.column_stack([model[name] for name in Condition._fields])
+        summary |= {
+            "records": model.sizes["record"],
+            "harmonics": model.sizes["harmonic"] - 1,
+            "grid": model["measured"].shape[1:],
+            "top_drive": model["vg1"].values[-1],
+            "biases": [Condition(*row)._asdict() for row in conditions],
+            "self_check": {name.removeprefix("check_"): _span(model[name]) for name in ERRORS},
+        }
+    return summary | {"capacitances": "c11" in model, "parameters": _scalars(model)}
+
+
+def _of_result(result: xr.Dataset) -> Summary:
+    flags = {
+        name: int(result[name].sum()) for name in ("converged", "extrapolated") if name in result
+    }
+    points = {"points": result["converged"].size} if "converged" in result else {}
+    return {"sizes": dict(result.sizes)} | points | flags | {"variables": list(result.data_vars)}
+
+
+def _scalars(dataset: xr.Dataset) -> Summary:
+    return {str(name): value.values for name, value in dataset.data_vars.items() if not value.ndim}
+
+
+def of_setup(path: PathLike) -> Summary:
+    """Summarise a setup file, and check its networks and its manifest."""
+    setup = read_toml(path, Setup)
+    setup.calibration()
+    records = len(read_manifest(setup.manifest).files)
+    return {"kind": "setup", "records": records} | setup.model_dump(mode="json", exclude_none=True)
+
+
+def of_device(path: PathLike) -> Summary:
+    """Summarise a device file."""
+    device = read_device(path)
+    return {
+        "kind": "device",
+        "parameters": _scalars(device),
+        "capacitances": _of_capacitances(device),
+    }
+
+
+def _of_capacitances(device: xr.Dataset) -> Summary:
+    return {str(name): _span(values) for name, values in device.variables.items() if values.ndim}
+
+
+def of_network_file(path: PathLike) -> Summary:
+    """Summarise a Touchstone, MDIF, CITI or IC-CAP file: S-parameters, I/V curves or anything."""
+    blocks = read_blocks(path)
+    try:
+        data = read_sparameters(path)
+    except InputError as error:
+        if blocks is None:
+            raise
+        with suppress(InputError):
+            return _of_curves(read_iv(path))
+        return {
+            "kind": "blocks",
+            "blocks": len(blocks),
+            "rows": sum(map(len, blocks)),
+            "variables": list(dict.fromkeys(name for block in blocks for name in block.variables)),
+            "columns": list(dict.fromkeys(name for block in blocks for name in block.columns)),
+            "no_sparameters": str(error),
+        }
+    return {
+        "kind": "sparameters",
+        "ports": data.sizes["output"],
+        "biases": data.sizes["bias"],
+        "frequencies": data.sizes["frequency"],
+        **{name: _span(data[name]) for name in ("frequency", "vg_dc", "vd_dc")},
+    }
+
+
+def _of_curves(curves: xr.Dataset) -> Summary:
+    spans = {name: _span(curves[name]) for name in ("vgs", "vds", "id")}
+    return {"kind": "iv", "points": curves.sizes["point"]} | spans
+
+
+def of_table_or_trace(path: PathLike, options: ScopeOptions) -> Summary:
+    """Summarise one of our tables, by the names of its columns, or else a scope file."""
+    names: set[str] = set()
+    with suppress(InputError):
+        names = {name_key(heading.name) for heading in open_sheet(path).layout.headings}
+    if summary := _of_table(path, names):
+        return summary
+    try:
+        trace = read_scope(path, options)
+    except InputError:
+        if names and "time" not in names:
+            with suppress(InputError):
+                return _of_curves(read_iv(path))
+        raise
+    channels = [
+        {"name": name, "min": np.nanmin(volts), "max": np.nanmax(volts), "unit": unit}
+        for name, unit, volts in zip(
+            trace["channel"].values, trace["unit"].values, trace["volts"].values, strict=True
+        )
+    ]
+    timing = {name: trace.attrs[name] for name in ("interval", "start", "segments")}
+    return {"kind": "scope", "samples": trace.sizes["sample"]} | timing | {"channels": channels}
+
+
+def _of_table(path: PathLike, names: set[str]) -> Summary | None:
+    if "file" in names:
+        manifest = read_manifest(path)
+        spans = zip(
+            ("vg_dc", "ig_dc", "vd_dc", "id_dc"), map(_span, manifest.supplies.T), strict=True
+        )
+        return {"kind": "manifest", "files": len(manifest.files)} | dict(spans)
+    if {"record", "harmonic"} <= names:
+        return of_dataset(read_phasors(path))
+    if "c11" in names:
+        return {"kind": "capacitances"} | _of_capacitances(read_capacitances(path))
+    if {"frequency", "pavs"} <= names and not any(name.startswith("pout") for name in names):
+        return {"kind": "cases"} | _of_columns(read_cases(path)[0])
+    if "time" not in names and names & {"vg", "vgs"} and names & {"id", "ids"}:
+        return _of_curves(read_iv(path))
+    if names & _TABLE_NAMES or ("time" not in names and {"vgs", "vds"} <= names):
+        return {"kind": "table"} | _of_columns(dict(read_columns(path)))
+    return None
+
+
+def _of_columns(columns: dict[str, Any]) -> Summary:
+    spans = {name: _span(v) if v.dtype.kind == "f" else "text" for name, v in columns.items()}
+    return {"rows": len(next(iter(columns.values()))), "columns": spans}

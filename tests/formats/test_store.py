@@ -1,0 +1,93 @@
+import h5py
+import numpy as np
+import pytest
+import xarray as xr
+
+from loadline.api.files import load, save
+from loadline.api.records import read_records
+from loadline.base.errors import InputError
+from loadline.formats.atomic import atomic_folder, atomic_path
+from loadline.formats.device_file import read_device
+from loadline.records.run import terminals_of
+
+
+def test_runs_and_models_come_back_whole(tmp_path, demo_run, demo_model):
+    for dataset in (demo_run, demo_model):
+        save(dataset, tmp_path / "file.h5")
+        again = load(tmp_path / "file.h5")
+        xr.testing.assert_identical(again.drop_attrs(deep=False), dataset.drop_attrs(deep=False))
+        assert dataset.attrs.items() <= again.attrs.items()
+
+
+def test_plain_xarray_and_h5py_read_them(tmp_path, demo_model):
+    save(demo_model, tmp_path / "model.h5")
+    with xr.open_dataset(tmp_path / "model.h5") as plain:
+        np.testing.assert_array_equal(plain["table"].sel(part="im"), demo_model["table"].imag)
+        numeric = [name for name, v in plain.data_vars.items() if v.dtype.kind in "fiub"]
+        assert all("units" in plain[name].attrs for name in numeric)
+    with h5py.File(tmp_path / "model.h5") as file:
+        assert file.attrs["format_version"] == 1
+        assert file["table"].dtype == float
+
+
+def test_a_newer_format_is_refused(tmp_path, demo_run):
+    save(demo_run, tmp_path / "run.h5")
+    with h5py.File(tmp_path / "run.h5", "r+") as file:
+        file.attrs["format_version"] = 2
+    with pytest.raises(InputError, match=r"format version 2.*Upgrade"):
+        load(tmp_path / "run.h5")
+
+
+def test_a_damaged_or_wrong_file_is_named(tmp_path, demo_run, cli):
+    save(demo_run, tmp_path / "run.h5")
+    outcome = cli(
+        "sparameters", tmp_path / "run.h5", "--frequency", "1GHz", "-o", tmp_path / "s.csv"
+    )
+    assert "kind 'run'" in outcome.err
+    (tmp_path / "cut.h5").write_bytes((tmp_path / "run.h5").read_bytes()[:5000])
+    with pytest.raises(InputError, match=r"cut\.h5 is damaged"):
+        load(tmp_path / "cut.h5")
+
+
+@pytest.mark.parametrize("stage", [atomic_path, atomic_folder])
+def test_a_failed_write_leaves_what_was_there(tmp_path, stage):
+    (tmp_path / "old").write_text("old")
+
+    def write_until_the_disk_is_full():
+        with stage(tmp_path / "old" if stage is atomic_path else tmp_path) as staged:
+            (staged if stage is atomic_path else staged / "old").write_text("ne")
+            raise OSError(28, "full")
+
+    with pytest.raises(InputError, match="cannot be written"):
+        write_until_the_disk_is_full()
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("old", "old")]
+
+
+def test_phasors_as_text_come_back_in_any_order(tmp_path, demo_run):
+    run = demo_run.isel(record=slice(5))
+    save(run, tmp_path / "phasors.csv")
+    header, *rows = (tmp_path / "phasors.csv").read_text().splitlines()
+    (tmp_path / "phasors.csv").write_text("\n".join([header, *reversed(rows)]))
+    again = read_records(tmp_path / "phasors.csv")
+    np.testing.assert_allclose(terminals_of(again), terminals_of(run), rtol=1e-10)
+    np.testing.assert_array_equal(again["temperature"], run["temperature"])
+    (tmp_path / "phasors.csv").write_text("\n".join([header, *rows[:14], *rows[15:]]))
+    with pytest.raises(InputError, match="record 2 has 0 rows for harmonic 3"):
+        read_records(tmp_path / "phasors.csv")
+
+
+@pytest.mark.parametrize(
+    ("device", "row", "cause"),
+    [
+        ("[parasitics]\nrgg = 1", "1e-12,-1e-13,-1e-13,2e-13", "Did you mean 'rg'"),
+        ("[parasitics]\nrs = -1", "1e-12,-1e-13,-1e-13,2e-13", "parasitics.rs"),
+        ("[parasitics]\ncpg = 28", "1e-12,-1e-13,-1e-13,2e-13", "parasitics.cpg"),
+        ("", "1.0,-0.1,-0.1,0.2", r"c11 \(pF\)"),
+        ("", "1e-12,1e-13,1e-13,2e-13", "signs"),
+    ],
+)
+def test_a_wrong_device_file_is_named(tmp_path, device, row, cause):
+    (tmp_path / "c.csv").write_text(f"vgs,vds,c11,c12,c21,c22\n-2,25,{row}\n")
+    (tmp_path / "device.toml").write_text(f'capacitances = "c.csv"\n{device}')
+    with pytest.raises(InputError, match=cause):
+        read_device(tmp_path / "device.toml")
