@@ -15,10 +15,15 @@ from loadline.report.description import (
     ALARM,
     AMBER,
     BLUE,
+    DASHED,
     GREEN,
+    GREY,
+    HAIR,
+    INK,
     PALETTE,
     PERIOD_SAMPLES,
     RED,
+    TEXT,
     Axis,
     Plot,
     Style,
@@ -30,7 +35,7 @@ from loadline.report.description import (
 
 VDS, VGS, ID = Axis("Vds (V)"), Axis("Vgs (V)"), Axis("Id (A)")
 PAVS = Axis("Available power (dBm)")
-PHASE = Axis("Phase of the fundamental (°)", (0, 360))
+PHASE = Axis("Phase (°)", (0, 360))
 PERIOD = np.linspace(0, 360, PERIOD_SAMPLES + 1)
 
 _EXTRAPOLATED = Style(marker="ring", size=9)
@@ -38,11 +43,19 @@ _UNCONVERGED = Style(marker="cross", size=8)
 
 
 class Flags(NamedTuple):
-    """The solver's verdict on each sample of a trace."""
+    """The solver's verdict on each sample of a trace, which varies with the choices `by`."""
 
     converged: Bool
     extrapolated: Bool
     by: tuple[str, ...] = ()
+
+    def at(self, rows: Index, by: tuple[str, ...] = ()) -> "Flags":
+        """Return the flags of some rows. The row -1 is padding, and has none."""
+        return Flags(self.converged[rows] | (rows < 0), self.extrapolated[rows] & (rows >= 0), by)
+
+    def whole(self, by: tuple[str, ...]) -> "Flags":
+        """Return these flags as one for each whole trace."""
+        return Flags(self.converged[..., None], self.extrapolated[..., None], by)
 
 
 def flagged(trace: Trace, flags: Flags) -> list[Trace]:
@@ -51,34 +64,41 @@ def flagged(trace: Trace, flags: Flags) -> list[Trace]:
     An unconverged point has no value, so its cross stands level with the trace's lowest point.
     """
     traces = [trace]
-    plain = replace(trace, shade=None, details={}, picks="", backdrop=True)
+    mark = Trace(trace.x, trace.y, right=trace.right, backdrop=True)
     if (outside := flags.extrapolated & flags.converged).any():
-        where = Varying(flags.by, outside)
-        traces += [
-            replace(plain, name="extrapolated", style=_EXTRAPOLATED, color=AMBER, where=where)
-        ]
+        ring = replace(mark, name="extrapolated", style=_EXTRAPOLATED, color=AMBER)
+        traces.append(replace(ring, where=Varying(flags.by, outside)))
     if not flags.converged.all():
         by, y = varying(trace.y)
         lowest = np.nan_to_num(np.fmin.reduce(y, axis=-1, keepdims=True), posinf=0, neginf=0)
-        failed = replace(plain, y=Varying(by, np.where(np.isfinite(y), y, lowest)))
-        where = Varying(flags.by, ~flags.converged)
-        traces += [
-            replace(failed, name="not converged", style=_UNCONVERGED, color=ALARM, where=where)
-        ]
+        cross = replace(mark, name="not converged", style=_UNCONVERGED, color=ALARM)
+        level = Varying(by, np.where(np.isfinite(y), y, lowest))
+        traces.append(replace(cross, y=level, where=Varying(flags.by, ~flags.converged)))
     return traces
 
 
 def end_to_end(curves: NDArray[Any]) -> NDArray[Any]:
     """Join curves (..., curves, samples) into one, with a break after each."""
-    gap = np.full((*curves.shape[:-1], 1), np.nan * curves.dtype.type(1))
-    joined = np.concatenate([curves, gap], axis=-1)
+    joined = np.concatenate([curves, np.full((*curves.shape[:-1], 1), np.nan)], axis=-1)
     return joined.reshape(*curves.shape[:-2], joined.shape[-2] * joined.shape[-1])
 
 
 def padded(rows: Sequence[NDArray[Any]], fill: Any = np.nan) -> NDArray[Any]:
     """Stack rows of different lengths."""
     width = max([1, *map(len, rows)])
-    return np.array([np.append(row, [fill] * (width - len(row))) for row in rows])
+    return np.array([np.concatenate([row, np.full(width - len(row), fill)]) for row in rows])
+
+
+def taken(values: NDArray[Any], rows: Index) -> NDArray[Any]:
+    """Return the values of some rows, and NaN for the row -1, which is padding."""
+    return np.concatenate([values, np.full((1, *values.shape[1:]), np.nan)])[rows]
+
+
+def groups_of(*keys: NDArray[Any]) -> list[Index]:
+    """Return the rows that agree in all keys, group by group, in the order of the keys' values."""
+    table = np.nan_to_num(np.column_stack(keys), nan=np.inf)
+    group = np.unique(table, axis=0, return_inverse=True)[1].ravel()
+    return np.split(np.argsort(group, kind="stable"), np.cumsum(np.bincount(group))[:-1])
 
 
 def spread(count: int, most: int) -> Index:
@@ -86,9 +106,9 @@ def spread(count: int, most: int) -> Index:
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
 
 
-def shown(kept: int, count: int, what: str) -> str:
-    """Return a sentence that owns up to thinning, or nothing if there was none."""
-    return f" {kept:,} of the {count:,} {what} are shown." if kept < count else ""
+def thinning(kept: int, count: int, what: str) -> list[str]:
+    """Return a sentence that owns up to thinning, if there was any."""
+    return [f"{kept:,} of the {count:,} {what} are shown."] if kept < count else []
 
 
 def colors(count: int, *, ordered: bool = True) -> list[str]:
@@ -104,10 +124,28 @@ def above_floor(values: Real) -> Real:
 
 
 def waveform_plot(title: str, phasors: Mapping[str, Values]) -> Plot:
-    """Return one period of ``vd``, ``id`` and, if it is given, ``vg``."""
+    """Return one period of ``vd``, ``vg`` and ``id``."""
     traces = [
         Trace(PERIOD, phasors[name], label, color=color, right=name == "id")
         for name, label, color in (("vd", "Vds", BLUE), ("vg", "Vgs", GREEN), ("id", "Id", RED))
-        if name in phasors
     ]
     return Plot(title, PHASE, Axis("Voltage (V)"), traces, right=ID)
+
+
+def iv_backdrop(vds: Real, current: Real, by: tuple[str, ...] = ()) -> Trace:
+    """Return I/V curves (..., curves, samples) to draw load lines over."""
+    x, y = (Varying(by, end_to_end(values)) for values in (vds, current))
+    return Trace(x, y, "I/V curves", HAIR, GREY, backdrop=True)
+
+
+def load_line(phasors: Mapping[str, Values], flags: Flags) -> list[Trace]:
+    """Return the locus of ``vd`` and ``id``: amber if extrapolated, and words if unconverged."""
+    line = Trace(phasors["vd"], phasors["id"], "load line", color=INK)
+    good = flags.converged & ~flags.extrapolated
+    doubtful = replace(line, name="extrapolated load line", style=DASHED._replace(width=2.4))
+    words = Trace(np.zeros(1), np.zeros(1), style=TEXT._replace(size=14), color=ALARM)
+    return [
+        replace(line, where=Varying(flags.by, good)),
+        replace(doubtful, color=AMBER, where=Varying(flags.by, flags.converged & ~good)),
+        replace(words, text=np.array(["not converged"]), where=Varying(flags.by, ~flags.converged)),
+    ]

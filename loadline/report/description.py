@@ -79,11 +79,12 @@ class Trace:
     Attributes:
         name: Its entry in the legend, which traces of one name share; none if empty.
         right: Whether it belongs to the plot's right-hand axis.
-        where: Which samples are drawn; by default all.
+        where: Which samples are drawn, by a flag for each or one for all; by default all.
         shade: What colours each point, on the plot's `shade` scale.
         text: Each point's name: drawn by the style `TEXT`, and else shown on hovering.
         details: More numbers to show on hovering, by their labels.
-        picks: The choice whose n-th option a click on the n-th point selects.
+        picks: The choice that a click on a point sets.
+        options: The option that each point stands for; by default the n-th for the n-th.
         backdrop: Whether it is mere scenery, which does not answer to the pointer.
     """
 
@@ -98,11 +99,12 @@ class Trace:
     text: Values | None = None
     details: Mapping[str, Values] = field(default_factory=dict)
     picks: str = ""
+    options: Values | None = None
     backdrop: bool = False
 
     def arrays(self) -> dict[str, Values]:
         """Return the arrays that it has, apart from the `details`."""
-        names = ("x", "y", "where", "shade", "text")
+        names = ("x", "y", "where", "shade", "text", "options")
         return {name: values for name in names if (values := getattr(self, name)) is not None}
 
 
@@ -137,7 +139,7 @@ class Table:
 
 
 class Readout(NamedTuple):
-    """One number that follows the choices."""
+    """One number, or one text, that follows the choices."""
 
     label: str
     values: Values

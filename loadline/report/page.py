@@ -22,7 +22,7 @@ class _Markup(str):
     """HTML. Any other string is text, and is escaped on its way into the page."""
 
 
-def _tag(name: str, *content: str, **attributes: object) -> _Markup:
+def _tag(name: str, /, *content: str, **attributes: object) -> _Markup:
     opening = "".join(
         f' {key.rstrip("_").replace("_", "-")}="{escape(str(value))}"'
         for key, value in attributes.items()
@@ -86,7 +86,7 @@ class _Writer:
         controls: dict[str, list[Choice]] = {}
         for choice in section.choices:
             changed = [view.name for view in section.views if choice.name in view.choices()]
-            if changed:
+            if changed and len(choice.options) > 1:
                 controls.setdefault(changed[0] if len(changed) == 1 else "", []).append(choice)
         views = [self._view(view, controls.get(view.name, [])) for view in section.views]
         return _tag(

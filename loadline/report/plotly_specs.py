@@ -7,7 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from loadline.report.description import FAINT, GREY, INK, Axis, Plot, Trace, Values, varying
+from loadline.report.description import (
+    FAINT,
+    GREY,
+    INK,
+    Axis,
+    Plot,
+    Trace,
+    Values,
+    Varying,
+    varying,
+)
 
 Spec = dict[str, Any]
 
@@ -34,7 +44,7 @@ class Arrays:
 
 def _encoded(array: NDArray[Any]) -> Spec:
     if array.dtype.kind in "UOS":
-        return {"type": "text", "data": [_plain(str(text)) for text in array.flat]}
+        return {"type": "text", "data": array.ravel().tolist()}
     if array.dtype.kind == "b":
         return {"type": "flags", "data": _base64(array, "u1")}
     if array.dtype.kind == "c":
@@ -133,10 +143,14 @@ def _trace(trace: Trace, plot: Plot, arrays: Arrays) -> Spec:
         "textfont": {"color": trace.color, "size": style.size or 11},
         **({"hoverinfo": "skip"} if trace.backdrop else {"hovertemplate": _hover(trace, plot)}),
     }
+    rows = trace.arrays()
+    if trace.text is not None:
+        choices, text = varying(trace.text)
+        rows["text"] = Varying(choices, np.vectorize(_plain, otypes=[str])(text))
     return {
         "fixed": fixed,
         "name": trace.name,
-        "arrays": {name: arrays.add(values) for name, values in trace.arrays().items()},
+        "arrays": {name: arrays.add(values) for name, values in rows.items()},
         "details": [arrays.add(values) for values in trace.details.values()],
         "picks": trace.picks,
     }

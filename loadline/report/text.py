@@ -22,6 +22,13 @@ _NAMES = {
     "zsource": "Source", "zin": "Zin", "pin_dbm": "Pin", "pout2_dbm": "Pout at 2f",
     "pout3_dbm": "Pout at 3f", "vds_peak": "Peak Vds", "vgs": "Vgs", "vds": "Vds", "id": "Id",
     "ig": "Ig", "case": "Case", "k": "K", "mu": "μ", "max_gain_db": "Maximum gain",
+    "compression_db": "Compression", "am_pm_deg": "Phase shift", "zload2": "Load at 2f",
+    "zload3": "Load at 3f", "zsource2": "Source at 2f", "zsource3": "Source at 3f",
+    "spacing": "Spacing", "im3_dbc": "IM3", "oip3_dbm": "OIP3", "g1": "G1", "g2": "G2", "g3": "G3",
+    "resistance": "Load line", "bandwidth": "Bandwidth", "input_papr_db": "Signal's PAPR",
+    "evm_pct": "EVM", "lo_dbm": "LO power", "lo_frequency": "LO", "if_frequency": "IF",
+    "rf_frequency": "RF", "conversion_gain_db": "Conversion gain", "lo_leakage_dbm": "LO leakage",
+    "image_rejection_db": "Image rejection",
 }  # fmt: skip
 
 
@@ -133,3 +140,20 @@ def origin_facts(data: xr.Dataset) -> dict[str, str]:
     """Return what a dataset's attributes say of where it came from."""
     labels = {"name": "Name", "model": "Model", "source": "Source", "created": "Created"}
     return {label: str(data.attrs[key]) for key, label in labels.items() if data.attrs.get(key)}
+
+
+def error_table(errors: Mapping[str, Real]) -> Table:
+    """Return the mean, the rms and the largest size of each kind of error."""
+    rows = []
+    for name, values in errors.items():
+        if (known := values[np.isfinite(values)]).size:
+            sizes = known.mean(), np.sqrt(np.mean(known**2)), abs(known).max()
+            rows.append([name, f"{known.size:,}", *(number(size, digits=2) for size in sizes)])
+    return Table(["Error in", "Points", "Mean", "rms", "Worst"], rows)
+
+
+def condition_facts(data: xr.Dataset, *names: str) -> dict[str, str]:
+    """Return the range of each of these variables that is known, and of the bias."""
+    known = (name for name in (*names, "vg_dc", "vd_dc", "temperature") if name in data)
+    facts = {name_of(name): span(data[name].values, unit_of(data[name])) for name in known}
+    return {name: text for name, text in facts.items() if text != MISSING}

@@ -48,7 +48,7 @@ function filled(trace, selection) {
   const { x, y, where, shade, text } = Object.fromEntries(
     entries.map(([name, number]) => [name, chosen(number, selection)]),
   );
-  const known = (n) => Number.isFinite(x[n] + y[n]) && (!where || where[n]);
+  const known = (n) => Number.isFinite(x[n] + y[n]) && (!where || where[n % where.length]);
   const masked = (values) => values.map((value, n) => (known(n) ? value : null));
   const details = trace.details.map((number) => chosen(number, selection));
   const result = { ...structuredClone(trace.fixed), x: masked(x), y: masked(y), text };
@@ -75,8 +75,13 @@ class Plot {
     this.area.on("plotly_unhover", () => this.area.classList.remove("pickable"));
     this.area.on("plotly_click", (event) => {
       const point = pickable(event);
-      if (point) this.section.choose(this.spec.traces[point.curveNumber].picks, point.pointNumber);
+      if (point) this.pick(this.spec.traces[point.curveNumber], point.pointNumber);
     });
+  }
+
+  pick({ picks, arrays }, point) {
+    const options = "options" in arrays && chosen(arrays.options, this.section.selection);
+    this.section.choose(picks, options ? options[point] : point);
   }
 
   draw() {
@@ -131,7 +136,8 @@ class Section {
     for (const menu of this.menus) menu.selectedIndex = this.selection[menu.name];
     this.readouts.forEach(({ array, unit, decimals }, n) => {
       const [value] = chosen(array, this.selection);
-      this.cells[n].textContent = Number.isFinite(value) ? `${value.toFixed(decimals)} ${unit}` : "–";
+      const number = Number.isFinite(value) ? `${value.toFixed(decimals)} ${unit}` : "–";
+      this.cells[n].textContent = typeof value === "string" ? value : number;
     });
   }
 }

@@ -5,11 +5,43 @@ from collections.abc import Callable
 import xarray as xr
 
 from loadline.report.description import Section
-from loadline.report.sections import generic
+from loadline.report.sections import (
+    comparison,
+    equation_model,
+    extracted_model,
+    generic,
+    iv,
+    linearity,
+    load_line_model,
+    load_pull,
+    run,
+    simulation,
+    small_signal,
+)
 
-_KINDS: dict[str, Callable[[xr.Dataset], Section]] = {}
+# By a model's ``current_source``, and by the ``kind`` of any other dataset.
+_DESCRIBERS: dict[str, Callable[[xr.Dataset], Section]] = {
+    "run": run.describe,
+    "load-line": load_line_model.describe,
+    "dc-table": extracted_model.describe,
+    "card": equation_model.describe,
+    "demo": equation_model.describe,
+    "simulation": simulation.describe,
+    "design": simulation.describe_design,
+    "small-signal": small_signal.describe,
+    "iv": iv.describe,
+    "loadpull": load_pull.describe,
+    "comparison": comparison.describe,
+    "two-tone": linearity.describe_two_tone,
+    "transfer": linearity.describe_transfer,
+    "im3-map": linearity.describe_im3_map,
+    "modulated": linearity.describe_modulated,
+    "mixer": linearity.describe_mixer,
+}
 
 
 def describe(data: xr.Dataset) -> Section:
     """Return the section of any dataset that has a ``kind``."""
-    return _KINDS.get(data.attrs["kind"], generic.describe)(data)
+    kind = data.attrs["kind"]
+    name = data.attrs.get("current_source", kind) if kind == "model" else kind
+    return _DESCRIBERS.get(name, generic.describe)(data)

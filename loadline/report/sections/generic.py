@@ -1,9 +1,12 @@
 """Any dataset, as a table."""
 
+import math
+
 import numpy as np
 import xarray as xr
 
-from loadline.report.curves import shown, spread
+from loadline.formats.result_table import _selected
+from loadline.report.curves import spread, thinning
 from loadline.report.description import Section, Table, View
 from loadline.report.text import (
     cells,
@@ -29,23 +32,28 @@ def describe(data: xr.Dataset) -> Section:
 
 def results_view(data: xr.Dataset, names: list[str] | None = None) -> View:
     """Return a row for each point of some variables; by default those that a CSV file gets."""
-    names = [name for name in names or data.attrs["columns"].split() if name in data]
-    data = data[[*names, *(name for name in _FLAGS if name in data and name not in names)]]
-    widest = max((data[name] for name in names), key=lambda variable: variable.ndim)
-    sizes = dict(widest.sizes) | dict(data[names].sizes)
-    count = int(np.prod(list(sizes.values())))
+    variables: dict[str, xr.Variable] = {}
+    for name in names or data.attrs["columns"].split():
+        variables |= _selected(data, name)
+    variables |= {name: data[name].variable for name in _FLAGS if name in data}
+    sizes = dict(max(variables.values(), key=lambda variable: variable.ndim).sizes)
+    for variable in variables.values():
+        sizes |= variable.sizes
+    count = math.prod(sizes.values())
     rows = spread(count, _MOST_ROWS)
-    places = np.unravel_index(rows, tuple(sizes.values())) if sizes else ()
-    points = data.isel({dim: xr.Variable("row", at) for dim, at in zip(sizes, places, strict=True)})
-    like = xr.DataArray(rows, dims="row")
-    columns = {
-        name_of(name): cells(points[name].broadcast_like(like))
-        for name in names
-        if name not in _FLAGS
-    }
-    note = shown(len(rows), count, "rows")
-    note += " A .csv file holds them all." * bool(note)
-    return View("table", "Results", tables=[table_of(columns, flags_of(points, like))], note=note)
+    places = np.unravel_index(rows, tuple(sizes.values())) if sizes and count else ()
+    points = xr.Dataset(
+        {
+            name: ("row", np.atleast_1d(variable.set_dims(sizes).values[places]), variable.attrs)
+            for name, variable in variables.items()
+        }
+    )
+    columns = {name_of(name): cells(points[name]) for name in variables if name not in _FLAGS}
+    table = table_of(columns, flags_of(points, xr.DataArray(rows, dims="row")))
+    note = " ".join(
+        f"{text} A .csv file holds them all." for text in thinning(len(rows), count, "rows")
+    )
+    return View("table", "Results", tables=[table], note=note)
 
 
 def _contents_view(data: xr.Dataset) -> View:

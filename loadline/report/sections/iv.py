@@ -1,0 +1,27 @@
+"""DC currents, measured or simulated."""
+
+import xarray as xr
+
+from loadline.report.curves import ID, VDS, VGS
+from loadline.report.description import JOINED, Plot, Section, Style, Trace, View
+from loadline.report.families import family
+from loadline.report.sections.generic import results_view
+from loadline.report.text import condition_facts, flag_cautions, flags_of, origin_facts
+
+
+def describe(curves: xr.Dataset) -> Section:
+    """Return the output and the transfer curves."""
+    style = JOINED._replace(width=1.2, size=3.5)
+    plots = [iv_plot(curves, along, style) for along in ("vds", "vgs")]
+    views = [View("iv", "Drain current at the terminals", plots), results_view(curves)]
+    facts = {"Points": f"{curves.sizes['point']:,}"} | condition_facts(curves, "vgs", "vds")
+    return Section("I/V curves", views, facts | origin_facts(curves), flag_cautions(curves))
+
+
+def iv_plot(curves: xr.Dataset, along: str, style: Style) -> Plot:
+    """Return ``id`` against ``vgs`` or ``vds``, with a curve for each value of the other."""
+    x_axis, other, key = (VDS, VGS, "vgs") if along == "vds" else (VGS, VDS, "vds")
+    trace = Trace(curves[along].values, curves["id"].values, style=style)
+    traces = family(trace, curves[key].values, "V", flags_of(curves, curves["id"]))
+    title = "Output curves, by Vgs" if along == "vds" else "Transfer curves, by Vds"
+    return Plot(title, x_axis, ID, traces, shade=other.label)

@@ -1,0 +1,191 @@
+"""Two tones, modulated signals and mixers."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from loadline.report.contours import Field
+from loadline.report.curves import Flags, above_floor, flagged, spread, thinning
+from loadline.report.description import (
+    AMBER,
+    BLUE,
+    DIAMOND,
+    GREY,
+    INK,
+    JOINED,
+    RED,
+    SPECKS,
+    THIN,
+    Axis,
+    Choice,
+    Plot,
+    Section,
+    Style,
+    Trace,
+    Varying,
+    View,
+)
+from loadline.report.families import curves_plot, family
+from loadline.report.sections.generic import results_view
+from loadline.report.smith import gamma_trace
+from loadline.report.text import (
+    choice_of,
+    condition_facts,
+    flag_cautions,
+    flags_of,
+    label_of,
+    name_of,
+    number,
+    origin_facts,
+    scaled,
+)
+from loadline.table.load_lines import at_most
+
+_DRIVE = "pavs_dbm"
+_MOST_SPECTRA, _MOST_OFFSETS = 60, 2000
+_MOST_BIASES = 4000
+
+
+def _section(
+    title: str,
+    result: xr.Dataset,
+    views: Sequence[View],
+    facts: dict[str, str],
+    choices: Sequence[Choice] = (),
+) -> Section:
+    views = [*views, results_view(result)]
+    return Section(title, views, facts | origin_facts(result), flag_cautions(result), choices)
+
+
+def _with(plot: Plot, *traces: Trace) -> Plot:
+    return replace(plot, traces=[*plot.traces, *traces])
+
+
+def _efficiency_plot(result: xr.Dataset) -> Plot:
+    return curves_plot(
+        result, "Gain and PAE", _DRIVE, "Gain (dB)", {"gain_db": "gain"}, {"pae_pct": "PAE"}
+    )
+
+
+def describe_two_tone(result: xr.Dataset) -> Section:
+    """Return the tones and their products over the drive, with the sweet spots."""
+    products = {
+        f"{name}_{side}_dbm": f"{words}, {place}"
+        for name, words in (("pout", "tone"), ("im3", "IM3"), ("im5", "IM5"))
+        for side, place in (("low", "lower"), ("high", "upper"))
+    }
+    spots = result["spot_pavs_dbm"].values
+    ratio = curves_plot(
+        result, "IM3 and OIP3", _DRIVE, "IM3 (dBc)", {"im3_dbc": "IM3"}, {"oip3_dbm": "OIP3"}
+    )
+    plots = [
+        curves_plot(result, "Tones and products", _DRIVE, "Power (dBm)", products),
+        _with(ratio, Trace(spots, result["spot_im3_dbc"].values, "sweet spot", DIAMOND, INK)),
+        _efficiency_plot(result),
+    ]
+    facts = condition_facts(result, "frequency", "spacing")
+    facts["Sweet spots"] = ", ".join(f"{spot:.2f} dBm" for spot in spots) or "none"
+    view = View("sweep", "Intermodulation", plots, "The available power is that of each tone.")
+    return _section("Two tones", result, [view], facts)
+
+
+def describe_transfer(result: xr.Dataset) -> Section:
+    """Return the current and its Taylor coefficients along a load line."""
+    plots = [
+        curves_plot(result, name_of(name), "vgs", label_of(result[name]), {name: ""})
+        for name in ("id", "g1", "g2", "g3")
+    ]
+    zeros = result["g3_zero"].values
+    plots[-1] = _with(plots[-1], Trace(zeros, 0 * zeros, "G3 = 0", DIAMOND, INK))
+    facts = condition_facts(result, "resistance")
+    facts["G3 changes sign at"] = ", ".join(number(zero, "V", 3) for zero in zeros) or "no Vgs"
+    return _section(
+        "Transfer curve", result, [View("transfer", "Along the load line", plots)], facts
+    )
+
+
+def _points(result: xr.Dataset, like: str, *names: str) -> tuple[list[np.ndarray], Flags]:
+    """Return variables over all the points of the variable `like`, and their flags."""
+    whole = result[like]
+    columns = [result[name].broadcast_like(whole).transpose(*whole.dims) for name in names]
+    converged, extrapolated, _ = flags_of(result, whole)
+    return [c.values.ravel() for c in columns], Flags(converged.ravel(), extrapolated.ravel())
+
+
+def _family_plot(result: xr.Dataset, name: str, along: str, key: str) -> Plot:
+    (x, y, keys), flags = _points(result, name, along, name, key)
+    trace = Trace(x, above_floor(y), style=JOINED._replace(size=4))
+    traces = family(trace, keys, result[key].attrs["units"], flags)
+    x_label, y_label, shade = (label_of(result[each]) for each in (along, name, key))
+    title = f"{name_of(name)}, by {name_of(key)}"
+    return Plot(title, Axis(x_label), Axis(y_label), traces, shade=shade)
+
+
+def describe_im3_map(result: xr.Dataset) -> Section:
+    """Return IM3 over the two biases, with the region where the drain bias alone sets it."""
+    columns, flags = _points(result, "im3_dbc", "vg_dc", "vd_dc", "im3_dbc", "tunable")
+    rows = at_most(len(columns[0]), _MOST_BIASES)
+    vg, vd, im3, tunable = (column[rows] for column in columns)
+    place, im3 = vg + 1j * vd, above_floor(im3)
+    field = Field(place, im3)
+    box = Style(marker="ring", size=15)
+    traces = [
+        *flagged(gamma_trace(place, style=SPECKS._replace(size=9), shade=im3), flags.at(rows)),
+        gamma_trace(
+            place, name="set by Vd0 alone", style=box, color=RED, where=tunable > 0, backdrop=True
+        ),
+        *field.traces("", GREY, (), levels=field.levels(whole_range=True)),
+    ]
+    axes = (Axis(label_of(result[name])) for name in ("vg_dc", "vd_dc"))
+    plots = [
+        Plot("IM3 over the bias", next(axes), next(axes), traces, shade="IM3 (dBc)"),
+        _family_plot(result, "im3_dbc", "vg_dc", "vd_dc"),
+    ]
+    note = " ".join(thinning(len(rows), len(columns[0]), "biases"))
+    facts = condition_facts(result, "frequency", "spacing", _DRIVE)
+    return _section("IM3 map", result, [View("map", "IM3", plots, note)], facts)
+
+
+def describe_modulated(result: xr.Dataset) -> Section:
+    """Return the spectra at any drive, and ACPR, EVM and efficiency over the drive."""
+    some = result.isel(
+        pavs_dbm=spread(result.sizes[_DRIVE], _MOST_SPECTRA),
+        offset=spread(result.sizes["offset"], _MOST_OFFSETS),
+    )
+    x, x_axis = scaled(some["offset"].values, "Offset from the carrier", "Hz")
+    spectra = [
+        Trace(x, Varying((_DRIVE,), above_floor(some[f"{side}_density"].values)), side, THIN, color)
+        for side, color in (("input", GREY), ("output", BLUE))
+    ]
+    outside = Varying((_DRIVE,), flags_of(some, some[_DRIVE]).extrapolated[:, None])
+    spectra.append(replace(spectra[1], name="extrapolated", color=AMBER, where=outside))
+    acpr = {"acpr_low_dbc": "lower", "acpr_high_dbc": "upper"}
+    plots = [
+        curves_plot(result, "Adjacent channels", _DRIVE, "ACPR (dBc)", acpr),
+        curves_plot(result, "Error vector", _DRIVE, "EVM (%)", {"evm_pct": ""}),
+        _efficiency_plot(result),
+    ]
+    views = [
+        View("spectrum", "Spectrum", [Plot("", x_axis, Axis("Density (dBm/Hz)"), spectra)]),
+        View("sweep", "Over the mean drive", plots),
+    ]
+    facts = condition_facts(result, "frequency", "bandwidth", "input_papr_db")
+    choice = choice_of(some[_DRIVE], int(some[_DRIVE].values.argmax()))
+    return _section("Modulated signal", result, views, facts, [choice])
+
+
+def describe_mixer(result: xr.Dataset) -> Section:
+    """Return the conversion gain over the LO drive and the bias."""
+    plots = [
+        _family_plot(result, "conversion_gain_db", "lo_dbm", "vg_dc"),
+        _family_plot(result, "conversion_gain_db", "vg_dc", "lo_dbm"),
+        _family_plot(result, "image_rejection_db", "lo_dbm", "vg_dc"),
+        _family_plot(result, "lo_leakage_dbm", "lo_dbm", "vg_dc"),
+    ]
+    facts = {
+        name.capitalize(): str(result.attrs[name]) for name in ("topology", "direction", "sideband")
+    }
+    facts |= condition_facts(result, "lo_frequency", "if_frequency", "rf_frequency")
+    return _section("Mixer", result, [View("conversion", "Conversion", plots)], facts)

@@ -1,0 +1,129 @@
+"""A load-line model: what it has seen, and how well it predicts."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+from matplotlib.ticker import MaxNLocator
+
+from loadline.analysis.self_check import ERRORS
+from loadline.base.errors import some
+from loadline.base.power import waveform
+from loadline.devices.load_line import surface_generator
+from loadline.report.curves import Flags, flagged, iv_backdrop
+from loadline.report.description import (
+    FAINT,
+    GREY,
+    INK,
+    SPECKS,
+    TEXT,
+    Axis,
+    Plot,
+    Section,
+    Trace,
+    Varying,
+    View,
+)
+from loadline.report.records import BY_LEVEL, DRIVE, Records, bias_name
+from loadline.report.sections.device import device_views
+from loadline.report.smith import gamma_trace
+from loadline.report.text import error_table, origin_facts, span
+from loadline.table.biases import NAMES
+from loadline.table.variables import load_lines_of
+
+_PLANE = "the current generator"
+_ERROR_NAMES = ("Pout (dB)", "PAE (points)", "Id0 (%)")
+_ALONG_CURVE = np.linspace(0, 1, 61) ** 2  # closest at the knee
+
+
+def describe(model: xr.Dataset) -> Section:
+    """Return the coverage with the table's grid, the load lines and the self-check."""
+    lines = load_lines_of(model)
+    names = [bias_name(*values) for values in zip(*(model[n].values for n in NAMES), strict=True)]
+    records = Records(lines, model["record_label"].values, names)
+    facts = {
+        "Method": str(model.attrs["method"]),
+        "Records": f"{len(lines):,}",
+        "Bias": names[0] if len(names) == 1 else f"{len(names)} biases",
+        "|Vg1|": span(lines.drive, "V", 3),
+        "Table": " × ".join(map(str, model["measured"].shape[1:])) + " nodes",
+    }
+    cautions = list(records.cautions)
+    if holes := model.attrs.get("holes", "").splitlines():
+        cautions.append(f"The coverage has holes: {some(holes)}.")
+    if outliers := model.attrs.get("left_out", "").splitlines():
+        cautions.append(f"Left out as outliers: {some(outliers, 20)}.")
+    surface_note = (
+        "The grey curves are the model's I/V surface at the Vgs beside them, with the traps and "
+        "the heat that are typical of that drive."
+    )
+    views = [
+        records.coverage_view(_PLANE, _grid(model, records)),
+        records.load_line_view(_PLANE, _surface(model, records), surface_note),
+        _self_check_view(model),
+        *device_views(model),
+    ]
+    return Section("Load-line model", views, facts | origin_facts(model), cautions, records.choices)
+
+
+def _grid(model: xr.Dataset, records: Records) -> list[Trace]:
+    """Return the table's nodes in the plane that is nearest to each drive level."""
+    planes = abs(model["vg1"].values - records.drives[:, None]).argmin(axis=1)
+    measured = model["measured"].values[records.biases][:, planes].astype(bool)
+    measured = measured.reshape(*measured.shape[:2], -1)
+    nodes = (model["vd1_re"].values[:, None] + 1j * model["vd1_im"].values).ravel()
+    trace = gamma_trace(nodes, style=SPECKS._replace(size=3), backdrop=True)
+    return [
+        replace(trace, name="measured nodes", color=INK, where=Varying(BY_LEVEL, measured)),
+        replace(trace, name="extended nodes", color=FAINT, where=Varying(BY_LEVEL, ~measured)),
+    ]
+
+
+def _surface(model: xr.Dataset, records: Records) -> list[Trace]:
+    """Return I/V curves at each level's median slow states, as far as the load lines reached."""
+    vg, vd = waveform(records.lines.voltage, 32).transpose(1, 0, 2)
+    gates = np.asarray(MaxNLocator(12, steps=[1, 2, 5, 10]).tick_values(vg.min(), vg.max()))
+    vgs, vds = np.meshgrid(gates, vd.min() + np.ptp(vd) * _ALONG_CURVE, indexing="ij")
+    current = np.full((*records.by_level.shape[:2], *vgs.shape), np.nan)
+    for curves, bias, levels in zip(current, records.biases, records.by_level, strict=True):
+        generator = surface_generator(model, np.eye(model.sizes["bias"])[bias])
+        terms = generator.spline(vgs.ravel(), vds.ravel())[0].reshape(-1, *vgs.shape)
+        reach = np.stack([vgs, vds], axis=-1) @ generator.directions.T
+        known = (reach <= generator.outline).all(axis=-1)
+        for level, rows in zip(curves, levels, strict=True):
+            if (rows >= 0).any():
+                states = np.median(generator.scales.states(records.lines[rows[rows >= 0]]), axis=0)
+                level[known] = np.tensordot(np.append(1, states), terms, axes=1)[known]
+    last = np.where(np.isfinite(current), vds, -np.inf).argmax(axis=-1)
+    heights = np.take_along_axis(current, last[..., None], axis=-1)[..., 0]
+    conducting = heights > 0.04 * np.nanmax(current)
+    labels = gamma_trace(vds[0, last] + 1j * heights, BY_LEVEL, style=TEXT, color=GREY)
+    text = np.array([f"{gate:g} V" for gate in gates])
+    return [
+        iv_backdrop(np.broadcast_to(vds, current.shape), current, BY_LEVEL),
+        replace(labels, text=text, where=Varying(BY_LEVEL, conducting), backdrop=True),
+    ]
+
+
+def _self_check_view(model: xr.Dataset) -> View:
+    checked = model["check_record"].values
+    errors = dict(zip(_ERROR_NAMES, (model[name].values for name in ERRORS), strict=True))
+    solved = np.isfinite(errors[_ERROR_NAMES[0]])
+    if not solved.any():
+        note = "No record with a passive load could be left out and predicted."
+        return View("self-check", "Self-check", note=note)
+    lines, labels = load_lines_of(model)[checked], model["record_label"].values[checked].astype(str)
+    shade = abs(lines.load_reflection)
+    plots = []
+    for name, values in errors.items():
+        dots = Trace(lines.drive, values, style=SPECKS._replace(size=5), shade=shade, text=labels)
+        traces = flagged(dots, Flags(solved, np.zeros_like(solved)))
+        title = f"Error in {name.split()[0]}"
+        plots.append(Plot(title, Axis(DRIVE), Axis(name), traces, shade="|Γ| of the load"))
+    note = (
+        f"Predicted minus measured, for {solved.sum():,} records that a model was built without. "
+        "It tests the interpolation at the measured frequency, not the capacitances."
+    )
+    if not solved.all():
+        note += f" {(~solved).sum():,} more did not converge."
+    return View("self-check", "Self-check", plots, note, [error_table(errors)])

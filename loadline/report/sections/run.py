@@ -1,0 +1,69 @@
+"""A run: what was measured, at the terminals."""
+
+import numpy as np
+import xarray as xr
+
+from loadline.base.power import power, to_dbm
+from loadline.base.typing import Index, Real
+from loadline.records.run import temperatures_of, terminals_of
+from loadline.report.curves import above_floor
+from loadline.report.description import SPECKS, Axis, Plot, Section, View
+from loadline.report.records import DRIVE, Records, bias_name
+from loadline.report.text import origin_facts, span
+from loadline.table.biases import default_tolerance
+from loadline.table.load_lines import LoadLines
+
+_PLANE = "the terminals"
+
+
+def describe(run: xr.Dataset) -> Section:
+    """Return a run's coverage, load lines and powers."""
+    facts = {"Records": f"{run.sizes['record']:,}"}
+    complete = run.attrs.get("complete", 1)
+    cautions = [] if complete else ["This run is not complete: its plan has more records."]
+    if not run.sizes["record"]:
+        return Section("Run", [], facts | origin_facts(run), cautions)
+    terminals = terminals_of(run)
+    conditions = np.column_stack([terminals[:, ::2, 0].real, temperatures_of(run)])
+    bias = _biases(conditions, np.nan_to_num(abs(terminals[:, 0, 1])))
+    names = [bias_name(*np.median(conditions[bias == n], axis=0)) for n in range(bias.max() + 1)]
+    lines = LoadLines.referred_to_gate(terminals[:, ::2], terminals[:, 3], bias)
+    records = Records(lines, run["label"].values, names)
+    facts |= {
+        "Frequency": span(run["frequency"].values, "Hz"),
+        "Harmonics": str(run.sizes["harmonic"] - 1),
+        "Bias": names[0] if len(names) == 1 else f"{len(names)} biases",
+        "|Vg1|": span(lines.drive, "V", 3),
+    }
+    views = [
+        records.coverage_view(_PLANE),
+        records.load_line_view(_PLANE),
+        _power_view(records, terminals[records.kept, 1, 0].real),
+    ]
+    cautions += records.cautions
+    return Section("Run", views, facts | origin_facts(run), cautions, records.choices)
+
+
+def _biases(conditions: Real, drive: Real) -> Index:
+    """Number the biases, which gaps wider than the usual drift set apart. It never refuses."""
+    known = np.nan_to_num(conditions)
+    steps = []
+    for column, tolerance in zip(known.T, default_tolerance(known, drive), strict=True):
+        ordered = np.sort(column)
+        steps.append(np.searchsorted(ordered[1:][np.diff(ordered) > tolerance], column, "right"))
+    return np.unique(np.column_stack(steps), axis=0, return_inverse=True)[1].ravel()
+
+
+def _power_view(records: Records, gate_current: Real) -> View:
+    lines = records.lines
+    figures = {
+        "Output power": ("Pout (dBm)", above_floor(to_dbm(-power(lines.vd1, lines.current[:, 1])))),
+        "Mean drain current": ("Id0 (A)", lines.current[:, 0].real),
+        "Mean gate current": ("Ig0 (mA)", 1e3 * gate_current),
+    }
+    plots = []
+    for title, (label, values) in figures.items():
+        z = abs(lines.vd1) + 1j * values
+        traces = [records.points(z, style=SPECKS), records.cursor(z)]
+        plots.append(Plot(title, Axis("|Vd1| (V)"), Axis(label), traces, shade=DRIVE))
+    return View("power", "Power and mean currents", plots)

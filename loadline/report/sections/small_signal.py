@@ -1,0 +1,46 @@
+"""S-parameters, gain and stability."""
+
+import numpy as np
+import xarray as xr
+
+from loadline.report.curves import spread
+from loadline.report.description import DOTS, LINE, PALETTE, Section, View
+from loadline.report.families import curves_plot
+from loadline.report.sections.generic import results_view
+from loadline.report.smith import gamma_trace, smith_plot
+from loadline.report.text import condition_facts
+
+_MOST_FREQUENCIES = 1000
+
+
+def describe(result: xr.Dataset) -> Section:
+    """Return the reflections, the gains and the stability factors over frequency."""
+    data = result.sortby("frequency")
+    data = data.isel(frequency=spread(data.sizes["frequency"], _MOST_FREQUENCIES))
+    s, gigahertz = data["s"].values, {"Frequency (GHz)": data["frequency"].values / 1e9}
+    traces = []
+    for n in range(2):
+        look = {"name": f"S{n + 1}{n + 1}", "color": PALETTE[n], "details": gigahertz}
+        traces.append(gamma_trace(s[:, n, n], style=LINE, **look))
+        traces.append(gamma_trace(s[:1, n, n], style=DOTS, **look))
+    with np.errstate(divide="ignore"):
+        data["s21"], data["s12"] = (
+            ("frequency", 20 * np.log10(abs(s[:, n, 1 - n]))) for n in (1, 0)
+        )
+    gains = {"max_gain_db": "maximum gain", "s21": "|S21|", "s12": "|S12|"}
+    plain = data.drop_vars(["converged", "extrapolated"])
+    plots = [
+        smith_plot("Reflections, from the dot at the lowest frequency", traces),
+        curves_plot(plain, "Gain", "frequency", "Gain (dB)", gains),
+        curves_plot(plain, "Stability", "frequency", "Factor", {"k": "K", "mu": "μ"}),
+    ]
+    note = (
+        "The transistor is unconditionally stable where μ is above 1. There the maximum gain is "
+        "the available one, and elsewhere the stable one."
+    )
+    cautions = ["The bias point did not converge."] * (not result["converged"])
+    cautions += ["The bias lies outside what the model knows: all of this is extrapolated."] * bool(
+        result["extrapolated"]
+    )
+    views = [View("s-parameters", "S-parameters at 50 Ω", plots, note), results_view(result)]
+    return Section("Small signal", views, condition_facts(result, "frequency", "id_dc"), cautions)
