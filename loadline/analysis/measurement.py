@@ -62,12 +62,12 @@ class Measurement:
         if dataset.attrs["kind"] == "run":
             known = {"frequency": dataset["frequency"].values, "case": dataset["record"].values}
             return cls(known | {"temperature": temperatures_of(dataset)}, terminals_of(dataset))
-        solved = dataset["converged"].variable
+        solved = dataset["converged"]
 
         def flat(variable: xr.DataArray) -> NDArray[Any]:
             if "harmonic" in variable.dims:  # a simulation's terminations
                 variable = variable.sel(harmonic=1)
-            return np.asarray(variable.variable.set_dims(solved.sizes).values[solved.values])
+            return np.extract(solved, variable.broadcast_like(solved).transpose(*solved.dims))
 
         conditions = ("case", "frequency", "pavs_dbm", *Condition._fields)
         terminations = ("zload", "zsource", "zload2", "zload3", "zsource2")

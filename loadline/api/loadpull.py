@@ -121,7 +121,7 @@ def load_pull(
         compression_db=compressions,
         harmonics=count,
         time_domain=time_domain,
-        phasors=phasors,
+        phasors=bool(phasors),
     )
     with batch_runner(scheduler) as runner:
         result = run_campaign(model, plan, runner, progress)

@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from loadline.analysis.measurement import Measurement
 from loadline.base.errors import InputError, warn
@@ -134,7 +136,7 @@ def write_awr(loadpull: xr.Dataset, path: PathLike) -> None:
     """Write a load-pull's DC and first three harmonics. Unconverged points are left out."""
     if "vg" not in loadpull:
         raise InputError(
-            "This load-pull holds no waves. Run it again with phasors (--phasors) and save it as .h5."
+            "This load-pull holds no waves. Run it again with --phasors, and save it as .h5."
         )
     solved = loadpull["converged"].values
     if not solved.any():
@@ -148,7 +150,7 @@ def write_awr(loadpull: xr.Dataset, path: PathLike) -> None:
     parts = np.ascontiguousarray(waves).view(float).reshape(len(waves), -1)
 
     *setting, frequency, load, level = np.nonzero(solved)
-    swept = {"iSetting(0)": index + 1 for index in setting}
+    swept: dict[str, NDArray[Any]] = {"iSetting(0)": setting[0] + 1} if setting else {}
     if loadpull.sizes["frequency"] > 1:
         swept["F1(1)"] = loadpull["frequency"].values[frequency]
     swept |= {"iPower(0)": level + 1, f"{_SWEPT[loadpull.attrs['pull']]}(0)": load + 1}

@@ -50,7 +50,7 @@ def numbers_of(path: PathLike, line: Line, width: int | None = None) -> list[flo
         raise fault(
             path,
             line,
-            f"this row has {len(words)} values, but {width} are needed. Save the file again, whole.",
+            f"this row has {len(words)} values, but {width} are needed. Save it again, whole.",
         )
     return [np.nan if word.upper() in _MISSING else to_number(path, line, word) for word in words]
 

@@ -19,7 +19,7 @@ from loadline.analysis.loadpull.sweeps import (
     Values,
     solve_sweeps,
 )
-from loadline.base.power import impedance, reflection
+from loadline.base.power import Z0, impedance, reflection
 from loadline.base.typing import Complex, Index, Progress, Real
 from loadline.devices.assembly import assemble
 from loadline.devices.fet import Condition
@@ -65,6 +65,13 @@ class Plan:
     @property
     def level(self) -> Real:
         return np.asarray(self.pavs_dbm if self.compression_db is None else self.compression_db)
+
+    @property
+    def chosen(self) -> list[str]:
+        """The terminations and conditions that are not at their defaults."""
+        given = np.isfinite(self.conditions).any(axis=0)
+        tuned = [name for name, values in self.fixed.items() if (values != Z0).any()]
+        return [self.pulled, *tuned, *itertools.compress(Condition._fields, given)]
 
     @property
     def steps(self) -> int:
@@ -114,8 +121,7 @@ class _Campaign:
             result.coords["harmonic"] = np.arange(plan.harmonics + 1)
             if values["converged"].any():
                 result.update(self._iv_curves(values))
-        varied = [name for name in (*plan.fixed, *Condition._fields) if _varies(result[name])]
-        columns = ["frequency", "pavs_dbm", "zload", *FIGURES, plan.pulled, *varied, *DISTORTION]
+        columns = ["frequency", "pavs_dbm", "zload", *FIGURES, *DISTORTION, *plan.chosen]
         result.attrs = {
             "kind": "loadpull",
             "pull": plan.pulled.removeprefix("z"),
@@ -224,7 +230,3 @@ class _Campaign:
         vgs, vds = spanning_voltages(values["vg_intrinsic"], values["vd_intrinsic"])
         fets = (assemble(self.model, fet.condition, time_domain=True) for fet in self.fets)
         return self._by_setting([iv_family(fet, vgs, vds) for fet in fets])
-
-
-def _varies(variable: xr.DataArray) -> bool:
-    return len(np.unique(variable.values)) > 1

@@ -35,7 +35,7 @@ def refined_peaks(gamma: Complex, values: Real) -> tuple[Complex, Bool]:
         return np.asarray(((points[..., None] * normals).real + sides[:, 2]).max(axis=-1))
 
     count = min(_NEIGHBOURS, len(gamma))
-    distance, near = KDTree(plane).query(plane[best], list(range(1, count + 1)))
+    distance, near = map(np.asarray, KDTree(plane).query(plane[best], count))
     spacing = np.maximum(distance[:, -1:] / 2, 1e-12)
     known = np.take_along_axis(values, near, axis=1)
     weights = np.exp(-((distance / spacing) ** 2) / 2) * np.isfinite(known)
