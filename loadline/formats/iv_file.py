@@ -40,6 +40,7 @@ _FROM_BIAS = {"vg_dc": "vgs", "vd_dc": "vds", "id_dc": "id", "ig_dc": "ig"}
 
 _QUIESCENT = re.compile(r"V_?[gd]s?_?q", re.IGNORECASE)
 _NOT_QUIESCENT = re.compile(r"\bV_?(?:gate|drain|[gd12])(?!s?q)", re.IGNORECASE)
+_VALUE = re.compile(r"[=:][-+−\s]*[\d.]|\s[-+−]?[\d.]+\s*m?V")  # "Vg1" is a name, not 1 V
 _AMPERES = re.compile(r"(?<![A-Za-z])[munµμ]A(?![A-Za-z])")
 
 
@@ -123,7 +124,7 @@ def _read_sheet(path: PathLike) -> _Columns:
     sheet = open_sheet(path, known=lambda heading: _split(heading)[0] is not None)
     found = [_split(heading) for heading in sheet.layout.headings]
     currents = [number for column, number in found if column and column.name == "id"]
-    if "" not in currents and (matrix := _read_matrix(path, sheet)):
+    if matrix := _read_matrix(path, sheet):
         columns = matrix
     elif currents and "" not in currents:
         columns = _read_side_by_side(path, found, currents)
@@ -170,7 +171,7 @@ def _read_side_by_side(
 def _read_matrix(path: PathLike, sheet: Sheet) -> _Columns:
     """Read one swept voltage and a column of currents for each heading such as ``Vgs = -2 V``."""
     headings = sheet.layout.headings
-    stated = [bias_in_comments([heading.label]) for heading in headings]
+    stated = [bias_in_comments([h.label] if _VALUE.search(h.label) else []) for h in headings]
     for role, stepped, swept in (("vg_dc", "vgs", _SWEPT[1]), ("vd_dc", "vds", _SWEPT[0])):
         steps = {n: bias[role] for n, bias in enumerate(stated) if role in bias}
         axes = [n for n, heading in enumerate(headings) if _split(heading) == (swept, "")]
@@ -191,6 +192,6 @@ def _current_unit(heading: Heading, above: Sequence[str]) -> Unit:
     own = parse_unit(heading.unit)
     if own and own.base == "A":
         return own
-    notes = (re.sub(r"\d\s*\w+", "", line) for line in above)  # "Idq = 5 mA" names no unit
+    notes = (re.sub(r"\d\s*\w?A", "", line) for line in above)  # "Idq = 5 mA" names no unit
     named = _AMPERES.search(" ".join([heading.label, *notes]))
     return (named and parse_unit(named[0])) or Unit("A")

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import xarray as xr
 
+from loadline.devices.added_capacitors import ADDED_CAPACITORS
 from loadline.devices.compact.equations import EQUATIONS
 
 # The optional scalars and their units, by the table of a card that holds them.
@@ -11,14 +12,12 @@ OPTIONAL = {
     "current": {"delay": "s"},  # of the gate voltage that the generator sees
     "capacitors": {"cgs1": "F", "cgs0": "F", "p10": "1", "p11": "1/V", "cgd": "F", "cds": "F"},
     "dispersion": {"dispersion_resistance": "ohm", "dispersion_capacitance": "F"},
-    "added_capacitors": {
-        "added_cg0": "F", "added_cg3": "F/V^3", "added_cd0": "F", "added_cd3": "F/V^3",
-    },
+    "added_capacitors": ADDED_CAPACITORS,
     "bias": {"vg_dc": "V", "vd_dc": "V", "temperature": "degC"},
     "quiescent": {"quiescent_vgs": "V", "quiescent_vds": "V"},  # of pulsed data
     # The intrinsic voltages and the largest current of the data behind a fit.
     "range": {"vgs_min": "V", "vgs_max": "V", "vds_min": "V", "vds_max": "V", "id_max": "A"},
-}  # fmt: skip
+}
 
 
 def compact_model(equation: str, values: Mapping[str, float]) -> xr.Dataset:

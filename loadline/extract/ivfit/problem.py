@@ -51,7 +51,7 @@ class Guard(NamedTuple):
     def around(cls, points: Points) -> Self:
         low, span, top = points.vgs.min(), np.ptp(points.vgs), points.vds.max()
         gate = low + span * np.array([-1.5, -1, -0.5, -0.2, 0, 0.15, 0.3, 0.5, 0.75, 1, 1.15])
-        drain = top * np.array([-0.2, -0.1, -0.03, 0.1, 0.5, 1, 1.25, 1.5])
+        drain = top * np.array([-1, -0.7, -0.45, -0.25, -0.1, -0.03, 0.1, 0.5, 1, 1.25, 1.5])
         vgs, vds = (grid.ravel() for grid in np.meshgrid(gate, drain))
         lowest = np.abs(points.id[points.vgs <= low + 0.05 * span]).max()
         ceiling = np.where((vgs < low) & (vds > 0) & (vds <= top), lowest, 3 * points.peak)

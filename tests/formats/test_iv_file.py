@@ -1,0 +1,120 @@
+import json
+
+import numpy as np
+import pytest
+
+from loadline.base.errors import InputError, LoadlineWarning
+from loadline.formats.iv_file import read_iv
+
+POINTS = [(-2, 0, 0), (-2, 5, 0.01), (-1, 0, 0), (-1, 5, 0.12)]
+LONG = "vgs,vds,id\n-2,0,0\n-2,5,0.01\n-1,0,0\n-1,5,0.12\n"
+MDM = """BEGIN_HEADER
+ ICCAP_INPUTS
+  vs V S GROUND SMU3 0.1 CON 1
+  vgq V G GROUND SMU2 0.1 CON -3
+  vdq V D GROUND SMU1 0.1 CON 28
+ ICCAP_VALUES
+  TEMP "85"
+END_HEADER
+BEGIN_DB
+ ICCAP_VAR vg -1
+ #vd id
+ 1 0
+ 6 0.01
+END_DB
+BEGIN_DB
+ ICCAP_VAR vg 0
+ #vd id
+ 1 0
+ 6 0.12
+END_DB
+"""
+
+
+def read(tmp_path, text):
+    path = tmp_path / "curves.txt"
+    path.write_text(text, encoding="utf-8")
+    return read_iv(path)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        LONG,
+        LONG.partition("\n")[2],
+        "Id (mA);Time;Ugs;Uds\n0;1;-2;0\n10,0;2;-2;5\n0;3;-1;0\n120,0;4;-1;5\n",
+        "DrainI(1),DrainV(1),GateV(1),DrainI(2),DrainV(2),GateV(2)\n0,0,-2,0,0,-1\n.01,5,-2,.12,5,-1\n",
+        "Vd,Vg1,Id1 (mA),Vg2,Id2 (mA)\n0,-2,0,-1,0\n5,-2,10,-1,120\n",
+        "Vds,Vgs=-2V,Vgs=-1V\n0,0,0\n5,0.01,0.12\n",
+        "# Drain current in mA\nVds (V),Vgs = -2 V,Vgs = -1 V\n0,0,0\n5,10,120\n",
+        "# Idq = 100 mA\nVds,Vgs=-2,Vgs=-1\n0,0,0\n5,0.01,0.12\n",
+        "Vgs\tId @ Vds=0V (mA)\tId @ Vds=5V (mA)\n-2\t0\t10\n-1\t0\t120\n",
+        "Vds,Id (Vgs=-2V),Id (Vgs=-1V)\n0,0,0\n5,0.01,0.12\n",
+        MDM,
+    ],
+)
+def test_every_layout_gives_the_same_points(tmp_path, text):
+    data = read(tmp_path, text)
+    assert data.attrs["kind"] == "iv"
+    points = sorted(zip(*(data[name].values for name in ("vgs", "vds", "id")), strict=True))
+    np.testing.assert_allclose(points, POINTS)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# Vgs = -2 to -1, Vgsq = -3 V, Vdsq = 28 V, Temp = 85\n" + LONG,
+        "vgq,vdq,temp,vg,vd,id\n-3,28.01,85,-2,0,0\n-3,27.99,85,-2,5,0.01\n",
+        MDM,
+    ],
+)
+def test_the_quiescent_point_and_the_temperature_are_kept(tmp_path, text):
+    data = read(tmp_path, text)
+    found = [float(data[name]) for name in ("quiescent_vgs", "quiescent_vds", "temperature")]
+    assert found == pytest.approx([-3, 28, 85])
+
+
+def test_a_sweep_s_start_is_no_quiescent_point(tmp_path):
+    assert "quiescent_vgs" not in read(tmp_path, "# Vgs = -2 V to -1 V, Vds = 0 to 5\n" + LONG)
+
+
+def test_short_curves_are_read_and_lost_voltages_are_reported(tmp_path):
+    assert read(tmp_path, "Vds,Vgs=-2,Vgs=-1\n0,0,0\n5,0.01,0.12\n9,0.02,\n").sizes["point"] == 5
+    with pytest.warns(LoadlineWarning, match="1 currents have no vgs"):
+        assert read(tmp_path, LONG + ",7,0.2\n").sizes["point"] == 4
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (LONG.replace("id", "power"), "no column 'id'"),
+        (LONG + "0,5,9.9e37\n", "line 6.*overflow"),
+        ("vgq,vdq,vg,vd,id\n-3,0,-2,0,0\n-3,28,-2,5,0.01\n", "quiescent_vds from 0 to 28"),
+        (MDM.replace("#vd id", "#vd cap"), "has no id"),
+        (MDM.replace("0.12", "9.9e37"), "overflow"),
+    ],
+)
+def test_bad_files_are_refused(tmp_path, text, message):
+    with pytest.raises(InputError, match=rf"curves\.txt.*{message}"):
+        read(tmp_path, text)
+
+
+@pytest.mark.parametrize("name", ["Id_vs_Vd_at_Vg.mdm", "DC_IV.csv", "keithley4200_nmos.xls"])
+def test_measured_files_give_their_known_values(shared, name):
+    known = json.loads((shared / "real" / "expected.json").read_text(encoding="utf-8"))
+    known = known.get("files", known)[f"iv/{name}"]
+    data = read_iv(shared / "real" / "iv" / name)
+    axes = ["vgs" if "g" in axis.lower() else "vds" for axis in known["axes"]]
+    assert [len(np.unique(data[axis])) for axis in axes] == known["shape"]
+    assert data.sizes["point"] == np.prod(known["shape"])
+    spot = dict(zip([*axes, "id", "column_4"], known["spot"].values(), strict=False))
+    at = np.isclose(data["vgs"], spot["vgs"]) & np.isclose(data["vds"], spot["vds"])
+    assert {name: data[name][at].item() for name in spot} == pytest.approx(spot, rel=1e-8, abs=0)
+
+
+def test_a_mosfet_s_bulk_is_not_taken_for_its_gate(shared):
+    data = read_iv(shared / "format_examples" / "nmos_dc_idvd.mdm")
+    assert data.sizes["point"] == 5 * 28
+    last = [float(data[name][-1]) for name in ("vgs", "vds", "id", "ig")]
+    assert last == [1.35, 1.35, 0.0056338, 4.7872e-10]
+    assert data["temperature"] == 27
