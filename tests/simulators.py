@@ -22,7 +22,8 @@ from scipy.interpolate import CubicSpline
 from loadline.base.power import power, to_dbm, to_watts
 
 _TIMEOUT = 600
-_STEPS = 64  # of a transient, for each period
+_STEPS = 80  # of a transient, for each period
+_Q = 5  # of the load's diplexer
 _NGSPICE_TROUBLE = re.compile(r"error|too small|singular|failed|aborted|cannot open", re.IGNORECASE)
 
 
@@ -129,19 +130,41 @@ def source_emf(pavs_dbm):
     return math.sqrt(400 * to_watts(pavs_dbm))
 
 
-def series_load(load, frequency):
-    """Return the resistance and the inductance in series that an inductive load is made of."""
-    assert load.imag >= 0
-    return load.real, load.imag / (2 * np.pi * frequency)
+def _diplexer(node, load, frequency):
+    """Return the parts of a load from `node` to dd: `load` at `frequency`, near 50 Ω elsewhere."""
+    if load == 50:
+        return [("r", node, "dd", 50.0)]
+    omega, series, shunt = 2 * np.pi * frequency, 50 * _Q, 50 / _Q
+    return [
+        ("l", node, "n1", (series + load.imag) / omega),
+        ("c", "n1", "n2", 1 / (omega * series)),
+        ("r", "n2", "dd", load.real),
+        ("l", node, "n3", shunt / omega),
+        ("c", node, "n3", 1 / (omega * shunt)),
+        ("r", "n3", "dd", 50.0),
+    ]
+
+
+def load_columns(load, harmonics=10):
+    """Return what the amplifiers' load is at each harmonic, as columns for `simulate`."""
+    k = np.arange(1, harmonics + 1)
+    detuning = 1j * _Q * (k - 1 / k)
+    through_series = 1 / (load.real + 1j * k * load.imag + 50 * detuning)
+    impedances = 1 / (through_series + detuning / (50 * (1 + detuning)))
+    return {"zload": load} | {f"zload{n}": z for n, z in zip(k[1:], impedances[1:], strict=True)}
 
 
 def vacask_amplifier(osdi, *, bias, tones, pavs_dbm, load=50, order=10, name="loadline_fet"):
     """Run a harmonic balance at each drive (per tone) from a 50 Ω source, and return `Spectra`.
 
-    `load` is a resistor and an inductor in series, given in Ω at the first tone. The bias tees are
-    as good as ideal down to tone spacings of 1 MHz.
+    `load` is in Ω at the first tone; see `load_columns`. The bias tees are as good as ideal down to
+    tone spacings of 1 MHz.
     """
-    resistance, inductance = series_load(complex(load), tones[0])
+    models = {"r": "resistor", "l": "inductor", "c": "capacitor"}
+    parts = "\n".join(
+        f"load{n} ({a} {b}) {models[kind]} {kind}={value:.15e}"
+        for n, (kind, a, b, value) in enumerate(_diplexer("d", complex(load), tones[0]))
+    )
     nodes = ["0", *(f"t{n}" for n in range(len(tones)))]
     sources = "\n".join(
         f'vt{n} ({nodes[n + 1]} {nodes[n]}) vsource type="sine" ampl=0 freq={tone:.15e}'
@@ -154,12 +177,13 @@ vgg (gg {nodes[-1]}) vsource dc={bias[0]}
 rsource (gg g) resistor r=50
 lgate (gg g) inductor l=10m
 vdd (dd 0) vsource dc={bias[1]}
-lload (dd dl) inductor l={inductance:.15e}
-rload (dl d) resistor r={resistance}
-ldrain (dl d) inductor l=10m
+{parts}
+ldrain (dd d) inductor l=10m
 x1 (d g 0) fet
 """
     spectrum = f"hb freq=[{', '.join(f'{tone:.15e}' for tone in tones)}] nharm={order}"
+    if len(tones) == 1:  # its default, uneven samples alias far more
+        spectrum += ' sample="uniform" nper=1 samplefac=1'
     analyses = [
         "".join(f'alter instance("vt{n}") ampl={source_emf(level)}\n' for n in range(len(tones)))
         + spectrum
@@ -181,17 +205,19 @@ def ngspice_amplifier(
     The circuit is that of `vacask_amplifier`, but the DC drop across the load is taken away by a
     filter that settles within a few periods.
     """
-    resistance, inductance = series_load(complex(load), frequency)
+    parts = "\n".join(
+        f"{kind}load{n} {a} {b} {value}"
+        for n, (kind, a, b, value) in enumerate(_diplexer("dr", complex(load), frequency))
+    )
     period = 1 / frequency
     netlist = f"""
-.include "{subcircuit}"
+.include "{Path(subcircuit).absolute()}"
 vg gg 0 sin({bias[0]} 0 {frequency})
 rsource gg g 50
 vd dd 0 {bias[1]}
-lload dd dl {inductance}
-rload dl dr {resistance}
+{parts}
 bdrop d dr v=v(drop)
-bfirst 0 first i=v(dl,dr)
+bfirst 0 first i=v(dd,dr)
 rfirst first 0 1
 cfirst first 0 {4 * period}
 bsecond 0 drop i=v(first)

@@ -1,0 +1,73 @@
+"""``export``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from loadline.base.quantities import parse_list
+from loadline.cli import options
+
+app = typer.Typer()
+
+_FORMATS = (
+    "Of a model: spice, veriloga, ads, xnp, touchstone; or its table as mdif, citi, csv. "
+    "Of a load-pull: awr. Of a run or a result: csv."
+)
+
+
+@app.command()
+def export(
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="A MODEL, a run.h5 or a stored result.")
+    ],
+    to: Annotated[str, typer.Option(metavar="FORMAT", help=_FORMATS)],
+    output: Annotated[Path, options.output("The file to write; for ads a folder.")],
+    name: Annotated[
+        str | None, typer.Option(help="The subcircuit's or module's name [default: loadline_fet].")
+    ] = None,
+    tau: Annotated[
+        float | None,
+        options.quantity("--tau", "s", "The slow states' time constant [default: 100us]."),
+    ] = None,
+    frequency: Annotated[
+        str | None,
+        options.listed("--frequency", "For xnp, and touchstone [default: 0.1GHz:40GHz:0.1GHz]."),
+    ] = None,
+    pavs: Annotated[str | None, options.listed("--pavs", "For xnp: the drives in dBm.")] = None,
+    gamma: Annotated[
+        str | None,
+        options.listed("--gamma", "For load-dependent xnp: the reflection's magnitudes."),
+    ] = None,
+    gamma_deg: Annotated[
+        str | None, options.listed("--gamma-deg", "Its angles [default: -180:180:30].")
+    ] = None,
+    harmonics: Annotated[
+        int | None, typer.Option(help="For xnp: how many the file holds [default: 5].")
+    ] = None,
+    vg_dc: options.GateBias = None,
+    vd_dc: options.DrainBias = None,
+    temperature: options.Temperature = None,
+) -> None:
+    """Write a model or a result for another simulator."""
+    from loadline.api import exports
+
+    def values(text: str | None, unit: str) -> list[float] | None:
+        return None if text is None else parse_list(text, unit)
+
+    result = exports.export(
+        file,
+        output,
+        to=to,
+        name=name,
+        tau=tau,
+        frequency=values(frequency, "Hz"),
+        pavs_dbm=values(pavs, "dBm"),
+        gamma=values(gamma, ""),
+        gamma_deg=values(gamma_deg, "deg"),
+        harmonics=harmonics,
+        vg_dc=vg_dc,
+        vd_dc=vd_dc,
+        temperature=temperature,
+    )
+    options.finish(result, None)
