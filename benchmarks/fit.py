@@ -59,17 +59,18 @@ def peer(card: xr.Dataset) -> str:
 def compare(name: str, data: Path | xr.Dataset) -> float:
     """Print a row for each model, and return the longest time."""
     print(f"{name}: rms errors in % of each peak")
-    print(f"{'':16}    id  worst     gm    gm2    gm3   time  curve_fit")
+    print(f"{'':16}    id  worst     gm    gm2    gm3   time    CPU  curve_fit")
     times = []
     for model, weights in [*((model, {}) for model in EQUATIONS), ("ochoa", WEIGHTS)]:
-        began = time.perf_counter()
+        began, used = time.perf_counter(), time.process_time()
         card = fit_card(data, model=model, **weights)
         times.append(time.perf_counter() - began)
+        used = time.process_time() - used
         errors = [float(card["rms_error_pct"]), float(card["max_error_pct"])]
         errors += [error_pct(card[f"fitted_{g}"], card[f"data_{g}"]) for g in DERIVATIVES]
         figures = " ".join(f"{error:6.2f}" for error in errors)
         label, beside = (f"{model}, weighted", "") if weights else (model, peer(card))
-        print(f"{label:16}{figures} {times[-1]:4.1f} s  {beside}")
+        print(f"{label:16}{figures} {times[-1]:4.1f} s {used:4.1f} s  {beside}")
     return max(times)
 
 
