@@ -90,13 +90,14 @@ class _StandIn:
         spread, scatter = np.eye(_COUNT)[:, free], self.scatter
         if not free.any():
             return np.zeros(_COUNT)
-        found = least_squares(
-            lambda y: np.r_[self.errors(spread @ y) / scatter, y],
-            start[free],
-            lambda y: np.vstack([self.jacobian(spread @ y) @ spread / scatter, np.eye(len(y))]),
-            method="lm",
-        )
-        return np.asarray(spread @ found.x)
+
+        def residuals(y: Real) -> Real:
+            return np.concatenate([self.errors(spread @ y) / scatter, y])
+
+        def jacobian(y: Real) -> Real:
+            return np.vstack([self.jacobian(spread @ y) @ spread / scatter, np.eye(len(y))])
+
+        return np.asarray(spread @ least_squares(residuals, start[free], jacobian, method="lm").x)
 
     def minima(self, free: Bool) -> list[Real]:
         """Return the minima that many starts lead to, the deepest first."""
@@ -223,14 +224,14 @@ def _standard_errors(fit: _StandIn) -> Real:
 
 
 def _needed(fit: _StandIn, determined: Bool) -> Bool:
-    """Say which coefficients to keep: undetermined ones are dropped while the fit stays as good."""
+    """Say which coefficients to keep: undetermined ones go, one by one, if that costs little."""
     scatter, free = fit.scatter, np.ones(_COUNT, bool)
-    as_good = fit.chi_squared(fit.at, scatter) + _SIGNIFICANT**2
+    misfit = fit.chi_squared(fit.at, scatter)
     while choices := [free & (np.arange(_COUNT) != n) for n in np.flatnonzero(free & ~determined)]:
         misfits = [fit.chi_squared(fit.minimum(fit.at, choice), scatter) for choice in choices]
-        if min(misfits) > as_good:
+        if min(misfits) > misfit + _SIGNIFICANT**2:
             break
-        free = choices[int(np.argmin(misfits))]
+        free, misfit = choices[int(np.argmin(misfits))], min(misfits)
     return free
 
 

@@ -51,7 +51,8 @@ def im3_over_bias(
     im3 = to_dbm((to_watts(maps["im3_low_dbm"]) + to_watts(maps["im3_high_dbm"])) / 2)
     flat = limits[0] or 10 * _NOTICEABLE_DB / float(np.ptp(gate))
     steep = limits[1] or _NOTICEABLE_DB / float(np.ptp(drain))
-    maps["im3_by_vg"], maps["im3_by_vd"] = np.gradient(im3, gate, drain)
+    maps["im3_by_vg"] = np.gradient(im3, gate, axis=0)
+    maps["im3_by_vd"] = np.gradient(im3, drain, axis=1)
     maps["tunable"] = _is_flat(im3, gate, flat) & (np.abs(maps["im3_by_vd"]) >= steep)
     scalars = {
         "frequency": test.frequency,

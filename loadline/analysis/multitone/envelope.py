@@ -13,7 +13,7 @@ These few means are solved for in an outer loop.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import root
+from scipy.optimize import fsolve
 
 from loadline.analysis.multitone.terminations import Terminations
 from loadline.analysis.steady_state import SteadyState, steady_state
@@ -58,13 +58,14 @@ def envelope_response(
         circuit = _Circuit(fet, frequency, terminations, emf)
         first = circuit.means()
         # The unknowns are shifted to 1, since the differences are taken relative to them.
-        found = root(
+        found, *_ = fsolve(
             lambda shifted: circuit.imbalance(first + shifted - 1),
             np.ones(len(first)),
-            tol=_SETTLED / 100,
-            options={"eps": _DIFFERENCE_STEP**2},
+            full_output=True,
+            xtol=_SETTLED / 100,
+            epsfcn=_DIFFERENCE_STEP**2,
         )
-        settled = np.abs(circuit.imbalance(first + found.x - 1)).max() < _SETTLED
+        settled = np.abs(circuit.imbalance(first + found - 1)).max() < _SETTLED
     except _DivergedError:
         return None
     return circuit.state if settled else None

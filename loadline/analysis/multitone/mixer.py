@@ -10,7 +10,7 @@ One transistor is solved. Its partners follow from symmetry, behind ideal baluns
 
 import cmath
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from loadline.analysis.figures import source_emf
 from loadline.analysis.multitone.products import FINE_TOLERANCE, sidebands, warn_of_coincidence
 from loadline.analysis.multitone.results import MIXER, described, stacked
 from loadline.analysis.steady_state import Surroundings, steady_state
+from loadline.base.errors import warn
 from loadline.base.power import FLOOR_DBM, power, to_dbm, to_watts
 from loadline.base.typing import Progress, Real
 from loadline.devices.fet import DRAIN, GATE, Condition, Fet
@@ -30,6 +31,7 @@ DIRECTIONS = ("up", "down")
 SIDEBANDS = {"upper": 1, "lower": -1}
 
 _SIGNAL_DBM = -60.0  # small enough for any transistor to be linear in it
+_TRUNCATION_DB = 0.1  # the most that a quarter of the harmonics may add to the gain
 
 
 @dataclass(frozen=True)
@@ -123,6 +125,7 @@ def mixer_sweep(
     inputs, outputs = mixer.paths
     warn_of_coincidence(sidebands(mixer.harmonics), mixer.tones, inputs + outputs)
     figures = stacked(lambda fet: mixer.solve(fet, lo_dbm), fets, progress)
+    _warn_if_truncated(mixer, fets, lo_dbm, figures["conversion_gain_db"])
     scalars = {
         "lo_frequency": mixer.lo_frequency,
         "if_frequency": mixer.if_frequency,
@@ -138,3 +141,17 @@ def mixer_sweep(
         attrs={"kind": "mixer", "columns": MIXER}
         | {name: getattr(mixer, name) for name in ("topology", "direction", "sideband")},
     )
+
+
+def _warn_if_truncated(mixer: Mixer, fets: Sequence[Fet], lo_dbm: Real, gain_db: Real) -> None:
+    """Solve the best bias at the strongest LO, which switches hardest, with fewer harmonics."""
+    top = lo_dbm.argmax()
+    best = np.nan_to_num(gain_db[:, top], nan=-np.inf).argmax()
+    coarser = replace(mixer, harmonics=max(1, 3 * mixer.harmonics // 4))
+    change = coarser.solve(fets[best], lo_dbm[[top]])["conversion_gain_db"][0] - gain_db[best, top]
+    if abs(change) > _TRUNCATION_DB:
+        warn(
+            f"At an LO of {lo_dbm[top]:g} dBm the gain differs by {abs(change):.2f} dB between "
+            f"{coarser.harmonics} and {mixer.harmonics} harmonics: the transistor switches too "
+            "sharply for so few. Ask for more."
+        )

@@ -20,7 +20,7 @@ from loadline.base.typing import Real
 from loadline.devices.fet import DRAIN, GATE, Fet
 from loadline.hb.spectrum import harmonics
 
-_PROBE_FREQUENCY = 2e6  # Hz: too fast for traps and heat, too slow for the capacitances
+_PROBE_FREQUENCY = 1.0  # Hz: no capacitor conducts, and slow states do not follow at any frequency
 _PROBE_AMPLITUDE = 4e-3  # V
 _NEGLIGIBLE = 1e-3  # of the largest |G3|: a change of sign among smaller values is no zero
 

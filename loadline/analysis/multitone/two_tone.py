@@ -45,7 +45,7 @@ class TwoTones:
 
     @property
     def tones(self) -> Real:
-        return self.frequency + self.spacing * np.array([-0.5, 0.5])
+        return np.array([self.frequency - self.spacing / 2, self.frequency + self.spacing / 2])
 
     @property
     def lines(self) -> list[int]:

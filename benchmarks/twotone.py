@@ -1,0 +1,50 @@
+"""Time a two-tone sweep at order 7, beside VACASK on the same model's Verilog-A export.
+
+    python -m benchmarks.twotone [MODEL]
+
+Run it from the repository's root. Without a MODEL, it builds a load-line model from simulated
+records of the built-in GaN transistor. Neither time includes compiling.
+"""
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from loadline.api.exports import export
+from loadline.api.files import load
+from loadline.api.linearity import two_tone
+from loadline.api.models import build_model
+from tests.models import simulated_run
+from tests.simulators import compile_veriloga, vacask_amplifier
+
+FREQUENCY, SPACING, ORDER = 4e9, 2e6, 7
+LEVELS = (-20, -12, -8, -4, 0, 2, 4, 6, 8, 10)  # dBm for each tone
+TARGET = 3.0  # s
+
+
+def main() -> None:
+    truth = load("demo-gan")
+    model = load(sys.argv[1]) if sys.argv[1:] else build_model(simulated_run(truth), device=truth)
+    two_tone(model, FREQUENCY, SPACING, LEVELS[0], order=5)  # loads the compiled kernels
+    started = time.perf_counter()
+    ours = two_tone(model, FREQUENCY, SPACING, LEVELS, order=ORDER)
+    print(f"loadline: {time.perf_counter() - started:.2f} s (target: {TARGET:g} s)")
+
+    low, high = FREQUENCY - SPACING / 2, FREQUENCY + SPACING / 2
+    bias = ours["vg_dc"].item(), ours["vd_dc"].item()
+    with tempfile.TemporaryDirectory() as folder:
+        export(model, Path(folder, "fet.va"), to="veriloga")
+        osdi = compile_veriloga(Path(folder, "fet.va"))
+        started = time.perf_counter()
+        peer = vacask_amplifier(osdi, bias=bias, tones=[low, high], pavs_dbm=LEVELS, order=ORDER)
+        print(f"VACASK:   {time.perf_counter() - started:.2f} s")
+    for name, frequency in (("pout_low_dbm", low), ("im3_low_dbm", low - SPACING)):
+        difference = np.abs(ours[name].values - peer.pout_dbm(frequency)).max()
+        print(f"{name} differs by at most {difference:.3f} dB")
+
+
+if __name__ == "__main__":
+    main()

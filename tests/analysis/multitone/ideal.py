@@ -1,0 +1,66 @@
+"""Transistors without parasitics whose distortion and mixing have closed forms."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from scipy.special import expit
+
+from loadline.devices.fet import Intrinsic
+
+
+@dataclass(frozen=True)
+class Polynomial:
+    """id = Σ a_n vgs^n + gds vds."""
+
+    coefficients: np.ndarray
+    gds: float
+
+    def add_to(self, response, voltages):
+        curve = np.polynomial.Polynomial(self.coefficients)
+        vgs, vds = voltages.samples[:, 0], voltages.samples[:, 1]
+        response.current[:, 1] += curve(vgs) + self.gds * vds
+        response.conductance[:, 1, 0] += curve.deriv()(vgs)
+        response.conductance[:, 1, 1] += self.gds
+
+    def outside(self, voltages):
+        return np.zeros(len(voltages.omega), bool)
+
+
+class Switch:
+    """A drain conductance that goes from nothing to 100 S as vgs passes zero."""
+
+    def add_to(self, response, voltages):
+        # The steps of resistance in series with 50 Ω are what a mixer sees, so those are centred.
+        state = expit(voltages.samples[:, 0] / 0.02 - np.log(100 * 50))
+        vds = voltages.samples[:, 1]
+        response.current[:, 1] += 100 * state * vds
+        response.conductance[:, 1, 0] += 100 * state * (1 - state) / 0.02 * vds
+        response.conductance[:, 1, 1] += 100 * state
+
+    def outside(self, voltages):
+        return np.zeros(len(voltages.omega), bool)
+
+
+def _model(**variables):
+    attrs = {"kind": "model", "current_source": "ideal"}
+    return xr.Dataset({"vg_dc": 0.0, "vd_dc": 10.0, **variables}, attrs=attrs)
+
+
+def polynomial(*coefficients, gds=0.0):
+    return _model(coefficients=("power", list(coefficients)), gds=gds)
+
+
+def switch():
+    return _model()
+
+
+def intrinsic(model, condition, time_domain):
+    if "coefficients" in model:
+        return Intrinsic((Polynomial(model["coefficients"].values, float(model["gds"])),))
+    return Intrinsic((Switch(),))
+
+
+def dbm(current, resistance=50):
+    """Return the power of a peak current in a resistance."""
+    return 10 * np.log10(np.abs(current) ** 2 * resistance / 2) + 30
