@@ -12,7 +12,9 @@ from loadline.base.typing import Complex, Real
 from loadline.report.curves import padded
 from loadline.report.description import TEXT, THIN, Style, Trace, Varying
 
-_NODES = 72  # along each axis of the grid
+LABEL_BEARING = 0.6  # rad, to each side, which keeps the labels of two sets of contours apart
+
+_NODES = 64  # along each axis of the grid
 _FEWEST_POINTS = 6
 _WIDEST_GAP = 2.5  # in spacings of the points; nothing is drawn further from all of them
 _LEVELS = 7

@@ -113,9 +113,10 @@ def thinning(kept: int, count: int, what: str) -> list[str]:
 
 def colors(count: int, *, ordered: bool = True) -> list[str]:
     """Return colours for the members of a family."""
-    if count <= (2 if ordered else len(PALETTE)):
+    if not ordered and count <= len(PALETTE):
         return list(PALETTE[:count])
-    return [to_hex(color) for color in colormaps["viridis"](np.linspace(0, 0.9, count))]
+    places = np.linspace(0, 0.88, count) if count > 2 else np.array([0.3, 0.7])[:count]
+    return [to_hex(color) for color in colormaps["viridis"](places)]
 
 
 def above_floor(values: Real) -> Real:

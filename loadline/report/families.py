@@ -12,11 +12,16 @@ from loadline.report.description import DASHED, JOINED, LINE, PALETTE, SPECKS, A
 from loadline.report.text import flags_of, label_of, scaled
 from loadline.table.load_lines import at_most
 
-_MOST_SAMPLES = 2000
+MOST_SAMPLES = 4000  # in one plot
 _MOST_MARKED = 40  # samples of a curve that each get a dot
 _MOST_CURVES = 24
-_MOST_DOTS = 4000
 _SAME_SETTING = 2e-3  # of a variable's range
+
+
+def sample_cautions(count: int) -> list[str]:
+    """Say so if these plots cannot draw all of so many points."""
+    sentence = f"A plot shows at most {MOST_SAMPLES:,} of the {count:,} points."
+    return [sentence] if count > MOST_SAMPLES else []
 
 
 def curves_plot(
@@ -38,7 +43,7 @@ def curves_plot(
         right: The same for one variable on a right-hand axis.
     """
     (dim,) = data[along].dims
-    data = data.isel({dim: np.argsort(data[along].values)[spread(data.sizes[dim], _MOST_SAMPLES)]})
+    data = data.isel({dim: np.argsort(data[along].values)[spread(data.sizes[dim], MOST_SAMPLES)]})
     x, x_axis = data[along].values, Axis(label_of(data[along]))
     if data[along].attrs.get("units") == "Hz":
         x, x_axis = scaled(x, "Frequency", "Hz")
@@ -66,13 +71,13 @@ def family(trace: Trace, key: Real, unit: str, flags: Flags | None = None) -> li
     steps = np.diff(key[order], prepend=-np.inf) > _SAME_SETTING * np.ptp(np.nan_to_num(key))
     groups = [order[rows] for rows in groups_of(np.cumsum(steps))]
     if len(groups) > _MOST_CURVES or len(x) < 2 * len(groups):
-        rows = at_most(len(x), _MOST_DOTS)
+        rows = at_most(len(x), MOST_SAMPLES)
         dots = replace(trace, x=x[rows], y=y[rows], style=SPECKS, shade=key[rows])
         return flagged(replace(dots, options=rows), flags.at(rows))
     traces = []
     for rows, color in zip(groups, colors(len(groups)), strict=True):
-        rows = rows[np.argsort(x[rows])][spread(len(rows), _MOST_DOTS // len(groups))]
-        name = f"{np.round(key[rows].mean(), 3) + 0:g} {unit}"
+        rows = rows[np.argsort(x[rows])][spread(len(rows), MOST_SAMPLES // len(groups))]
+        name = f"{np.round(key[rows].mean(), 3) + 0:.3g} {unit}"
         curve = replace(trace, x=x[rows], y=y[rows], name=name, color=color, options=rows)
         traces += flagged(curve, flags.at(rows))
     return sorted(traces, key=lambda each: each.backdrop)

@@ -2,6 +2,7 @@
 
 import base64
 import html
+import zlib
 from typing import Any
 
 import numpy as np
@@ -46,20 +47,20 @@ def _encoded(array: NDArray[Any]) -> Spec:
     if array.dtype.kind in "UOS":
         return {"type": "text", "data": array.ravel().tolist()}
     if array.dtype.kind == "b":
-        return {"type": "flags", "data": _base64(array, "u1")}
+        return {"type": "flags", "data": _packed(array, "u1")}
     if array.dtype.kind == "c":
         # Phasors are most of a page, and 16 bits draw them well. The lowest integer is NaN.
         parts = np.stack([array.real, array.imag], axis=-1)
         known = np.isfinite(parts)
         scale = float(abs(parts[known]).max(initial=0)) / _LARGEST_INT16 or 1.0
         counts = np.where(known, np.rint(parts / scale), -_LARGEST_INT16 - 1)
-        return {"type": "phasors", "scale": scale, "data": _base64(counts, "<i2")}
+        return {"type": "phasors", "scale": scale, "data": _packed(counts, "<i2")}
     drawable = abs(array) < np.finfo(np.float32).max
-    return {"type": "numbers", "data": _base64(np.where(drawable, array, np.nan), "<f4")}
+    return {"type": "numbers", "data": _packed(np.where(drawable, array, np.nan), "<f4")}
 
 
-def _base64(array: NDArray[Any], dtype: str) -> str:
-    return base64.b64encode(array.astype(dtype).tobytes()).decode()
+def _packed(array: NDArray[Any], dtype: str) -> str:
+    return base64.b64encode(zlib.compress(array.astype(dtype).tobytes(), level=1)).decode()
 
 
 def _plain(text: str) -> str:
@@ -73,7 +74,7 @@ def plot_spec(plot: Plot, arrays: Arrays) -> Spec:
         "xaxis": _axis(plot.x),
         "yaxis": _axis(plot.y),
         "margin": {"l": 6, "r": 6, "t": 6, "b": 6},
-        "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
+        "font": {"family": "system-ui, sans-serif", "size": 11, "color": INK},
         "showlegend": False,  # the page draws one that wraps on a narrow screen
         "hovermode": "closest",
         "hoverlabel": {"bgcolor": "white", "bordercolor": GREY, "font": {"color": INK}},
@@ -81,7 +82,7 @@ def plot_spec(plot: Plot, arrays: Arrays) -> Spec:
         "coloraxis": {
             "colorscale": "Viridis",
             "colorbar": {
-                "title": {"text": _plain(plot.shade), "side": "right"},
+                "title": {"text": _plain(plot.shade), "side": "right", "font": {"size": 12}},
                 "thickness": 10,
                 "len": 0.85,
                 "outlinewidth": 0,
@@ -99,7 +100,7 @@ def plot_spec(plot: Plot, arrays: Arrays) -> Spec:
 
 def _axis(axis: Axis) -> Spec:
     spec: Spec = {
-        "title": {"text": _plain(axis.label), "standoff": 6},
+        "title": {"text": _plain(axis.label), "standoff": 6, "font": {"size": 12}},
         "visible": bool(axis.label),
         "type": "log" if axis.log else "linear",
         "automargin": True,

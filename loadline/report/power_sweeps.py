@@ -11,6 +11,7 @@ from loadline.report.curves import (
     PAVS,
     above_floor,
     colors,
+    end_to_end,
     flagged,
     padded,
     spread,
@@ -20,6 +21,7 @@ from loadline.report.curves import (
 from loadline.report.description import (
     BLUE,
     DOTS,
+    FAINT,
     JOINED,
     PALETTE,
     RINGS,
@@ -33,7 +35,7 @@ from loadline.report.description import (
 from loadline.report.text import flags_of, label_of, name_of, number, scaled, unit_of
 
 _MOST_POINTS, _MOST_IN_SWEEP = 5000, 100
-_MOST_OVERLAID = len(PALETTE)
+_MOST_OVERLAID, _MOST_BEHIND = len(PALETTE), 40
 _CONDITIONS = ("frequency", "zload", "zsource", "vg_dc", "vd_dc", "temperature")
 
 
@@ -80,10 +82,18 @@ class PowerSweeps:
         x = self.data["pavs_dbm"].values
         if self.choices():
             traces = self._traces(name, x, self.rows, ("sweep",), "model", BLUE)
+            if len(self.rows) <= _MOST_BEHIND:
+                traces.insert(0, self._all_sweeps(name))
         else:
             members = zip(self.rows, self.names, colors(len(self.rows), ordered=False), strict=True)
             traces = [t for rows, *look in members for t in self._traces(name, x, rows, (), *look)]
         return Plot(name_of(name), PAVS, y_axis, sorted(traces, key=lambda t: t.backdrop))
+
+    def _all_sweeps(self, name: str) -> Trace:
+        x, y = (above_floor(taken(self.data[n].values, self.rows)) for n in ("pavs_dbm", name))
+        sweep = np.repeat(np.arange(len(x)), x.shape[1] + 1)
+        trace = Trace(end_to_end(x), end_to_end(y), "other sweeps", THIN, FAINT)
+        return replace(trace, picks="sweep", options=sweep)
 
     def _positions(self) -> tuple[np.ndarray, Axis]:
         frequency = self.data["frequency"].values

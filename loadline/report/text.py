@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 
 from loadline.base.quantities import format_quantity
 from loadline.base.typing import Real
-from loadline.report.curves import Flags
+from loadline.report.curves import Flags, above_floor
 from loadline.report.description import Axis, Choice, Table
 
 MISSING = "–"
-_SYMBOLS = {"ohm": "Ω", "deg": "°", "degC": "°C", "1": ""}
+_SYMBOLS = {"ohm": "Ω", "deg": "°", "degC": "°C", "1": "", "A/V^2": "A/V²", "A/V^3": "A/V³"}
 _PREFIXED = ("Hz", "V", "A", "W", "F", "H", "S", "s", "Ω")
+_TWO_DECIMALS = ("dBm", "dB", "dBc", "%", "°")
 _NAMES = {
     "frequency": "Frequency", "pavs_dbm": "Available power", "pout_dbm": "Pout", "gain_db": "Gain",
     "pae_pct": "PAE", "efficiency_pct": "Drain efficiency", "phase_deg": "Phase", "id_dc": "Id0",
@@ -28,18 +29,25 @@ _NAMES = {
     "resistance": "Load line", "bandwidth": "Bandwidth", "input_papr_db": "Signal's PAPR",
     "evm_pct": "EVM", "lo_dbm": "LO power", "lo_frequency": "LO", "if_frequency": "IF",
     "rf_frequency": "RF", "conversion_gain_db": "Conversion gain", "lo_leakage_dbm": "LO leakage",
-    "image_rejection_db": "Image rejection",
+    "image_rejection_db": "Image rejection", "image_gain_db": "Image gain", "papr_db": "PAPR",
+    "pout_low_dbm": "Lower tone", "pout_high_dbm": "Upper tone", "im3_low_dbm": "Lower IM3",
+    "im3_high_dbm": "Upper IM3", "im5_low_dbm": "Lower IM5", "im5_high_dbm": "Upper IM5",
+    "acpr_low_dbc": "Lower ACPR", "acpr_high_dbc": "Upper ACPR", "sweet_spot": "Sweet spot",
+    "point": "Point", "active": "Active",
 }  # fmt: skip
 
 
 def unit_of(variable: xr.DataArray) -> str:
     """Return the symbol of a variable's unit."""
     unit = str(variable.attrs.get("units", ""))
-    return _SYMBOLS.get(unit, unit)
+    return "dBc" if str(variable.name).endswith("_dbc") else _SYMBOLS.get(unit, unit)
 
 
 def name_of(name: str) -> str:
     """Return what a variable is called in a heading."""
+    prefix, _, rest = name.partition("_")
+    if prefix in ("measured", "error") and rest in _NAMES:
+        return f"{_NAMES[rest]}, {prefix}"
     return _NAMES.get(name, name)
 
 
@@ -133,12 +141,16 @@ def table_of(columns: Mapping[str, Sequence[str]], flags: Flags | None = None) -
 
 def cells(variable: xr.DataArray) -> list[str]:
     """Return a variable's values as text, each with its unit."""
-    return [number(value, unit_of(variable)) for value in variable.values.flat]
+    unit = unit_of(variable)
+    if unit in _TWO_DECIMALS and variable.dtype.kind == "f":
+        known = above_floor(variable.values) if "dB" in unit else variable.values
+        return [f"{value:.2f} {unit}" if np.isfinite(value) else MISSING for value in known.flat]
+    return [number(value, unit) for value in variable.values.flat]
 
 
 def origin_facts(data: xr.Dataset) -> dict[str, str]:
     """Return what a dataset's attributes say of where it came from."""
-    labels = {"name": "Name", "model": "Model", "source": "Source", "created": "Created"}
+    labels = {"name": "Name", "model": "Model", "source": "From"}
     return {label: str(data.attrs[key]) for key, label in labels.items() if data.attrs.get(key)}
 
 

@@ -12,12 +12,13 @@ const STORAGE = { numbers: Float32Array, flags: Uint8Array, phasors: Int16Array 
 const MISSING_PHASOR = -32768;
 const GLYPHS = { circle: "●", "circle-open": "○", "x-thin-open": "✕", star: "★", diamond: "◆" };
 
-function decode(array) {
+async function decode(array) {
   if (array.type === "text") return array.data;
   const text = atob(array.data);
   const bytes = new Uint8Array(text.length);
   for (let n = 0; n < text.length; n++) bytes[n] = text.charCodeAt(n);
-  return new STORAGE[array.type](bytes.buffer);
+  const inflated = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
+  return new STORAGE[array.type](await new Response(inflated).arrayBuffer());
 }
 
 // One closed period of Re Σ X_k exp(jkωt), from pairs of real and imaginary parts.
@@ -36,7 +37,6 @@ function waveform(parts, scale) {
 // The row of a stored array that a selection shows.
 function chosen(number, selection) {
   const array = report.arrays[number];
-  array.values ??= decode(array);
   const row = array.choices.reduce((index, name, n) => index * array.shape[n] + selection[name], 0);
   const length = array.shape.at(-1) * (array.type === "phasors" ? 2 : 1);
   const values = Array.from(array.values.slice(row * length, (row + 1) * length));
@@ -142,6 +142,7 @@ class Section {
   }
 }
 
+await Promise.all(report.arrays.map(async (array) => (array.values = await decode(array))));
 const sections = [...document.querySelectorAll("section")].map(
   (element, n) => new Section(element, report.sections[n]),
 );

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from loadline.base.typing import Index
-from loadline.report.contours import Field
+from loadline.report.contours import LABEL_BEARING, Field
 from loadline.report.curves import (
     PAVS,
     PERIOD,
@@ -129,8 +129,12 @@ def _contours(sweeps: PowerSweeps, name: str, groups: Sequence[Index]) -> Plot:
     for own in groups:
         measured, model = (Field(gamma[own], values[own]) for values in both)
         levels = measured.levels()
-        line = model.traces("model", BLUE, (), levels=levels)[0]
-        charts.append([line, *measured.traces("measured", RED, (), levels=levels, style=DASHED)])
+        charts.append(
+            model.traces("model", BLUE, (), levels=levels, bearing=LABEL_BEARING)
+            + measured.traces(
+                "measured", RED, (), levels=levels, style=DASHED, bearing=-LABEL_BEARING
+            )
+        )
     details = {
         label: Varying(by, taken(values, rows))
         for label, values in zip(("measured", "model"), both, strict=True)

@@ -24,13 +24,12 @@ from loadline.report.description import (
     Trace,
     View,
 )
-from loadline.report.families import family
+from loadline.report.families import MOST_SAMPLES, family
 from loadline.report.sections.device import capacitance_views, scalar_table
 from loadline.report.sections.iv import iv_plot
 from loadline.report.text import condition_facts, number, origin_facts, scaled, unit_of
 from loadline.table.load_lines import at_most
 
-_MOST_POINTS = 4000
 _DERIVATIVE_CURVES = 4
 _SMALL_RINGS = RINGS._replace(size=4.5)
 _USUAL_DRAIN_BIAS = 10.0  # V, for a model that names no bias and no range
@@ -81,7 +80,7 @@ def _pinch_off(fet: Fet, top: float, vds: float) -> float:
 
 def _fit_view(model: xr.Dataset) -> View:
     count = model.sizes["point"]
-    points = model.isel(point=at_most(count, _MOST_POINTS))
+    points = model.isel(point=at_most(count, MOST_SAMPLES))
     vgs, vds, measured, fitted = (
         points[name].values for name in ("data_vgs", "data_vds", "data_id", "fitted_id")
     )

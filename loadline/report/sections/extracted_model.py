@@ -39,6 +39,7 @@ _MOST_BIASES, _MOST_FREQUENCIES = 400, 80
 _VG, _VD = Axis("Vg (V)"), Axis("Vd (V)")
 _ENTRIES = {f"{row + 1}{column + 1}": (row, column) for row, column in np.ndindex(2, 2)}
 _SYMBOLS = {"gm": "gm", "gds": "gds", "tau": "τ", "ft": "fT", "fmax": "fmax"}
+_QUOTIENTS = ("ri", "rgd", "tau")  # which are wild where their divisor is small
 _CURVE = JOINED._replace(width=1, size=4)
 
 
@@ -55,7 +56,7 @@ def describe(model: xr.Dataset) -> Section:
     cutoffs = [_over_bias(some, name) for name in ("ft", "fmax")]
     current = family(_bias_trace(voltages[:, 1], some["bias_id"].values), voltages[:, 0], "V")
     cutoffs.append(Plot("DC current, by Vg", _VD, ID, current, shade=_VG.label))
-    clipped = "An axis leaves out the wildest values; drag or double-click to see them."
+    clipped = "The axes of Ri, Rgd and τ leave out any wild values; a double click shows them."
     views = [
         _s_view(some, " ".join(thinning(some.sizes["frequency"], frequencies, "frequencies"))),
         _error_view(some, model),
@@ -160,7 +161,7 @@ def _over_bias(model: xr.Dataset, name: str) -> Plot:
     y, y_axis = scaled(model[name].values, _symbol(name), unit_of(model[name]))
     traces = family(_bias_trace(vg, y), model["bias_vd"].values, "V")
     cursor = gamma_trace((vg + 1j * y)[:, None], _BY, style=CURSOR, color=INK, backdrop=True)
-    y_axis = y_axis._replace(limits=_without_outliers(y))
+    y_axis = y_axis._replace(limits=_without_outliers(y) if name in _QUOTIENTS else None)
     return Plot(f"{_symbol(name)}, by Vd", _VG, y_axis, [*traces, cursor], shade=_VD.label)
 
 
@@ -190,7 +191,7 @@ def _parasitic_table(model: xr.Dataset) -> Table:
     rows, marks = [], []
     for name in model["parasitic"].values:
         own, unit = model.sel(parasitic=name), unit_of(model[name])
-        uncertainty = number(own["parasitic_uncertainty"].item(), unit, 2)
+        uncertainty = number(own["parasitic_uncertainty"].item(), unit, 3)
         status = "given" if uncertainty == MISSING else "fitted"
         status = "not determined" if own["parasitic_undetermined"] else status
         rows.append([str(name), number(model[name].item(), unit, 3), uncertainty, status])

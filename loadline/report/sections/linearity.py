@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from loadline.report.contours import Field
-from loadline.report.curves import Flags, above_floor, flagged, spread, thinning
+from loadline.report.curves import Flags, above_floor, flagged, spread
 from loadline.report.description import (
     AMBER,
     BLUE,
@@ -27,7 +27,7 @@ from loadline.report.description import (
     Varying,
     View,
 )
-from loadline.report.families import curves_plot, family
+from loadline.report.families import MOST_SAMPLES, curves_plot, family, sample_cautions
 from loadline.report.sections.generic import results_view
 from loadline.report.smith import gamma_trace
 from loadline.report.text import (
@@ -45,7 +45,7 @@ from loadline.table.load_lines import at_most
 
 _DRIVE = "pavs_dbm"
 _MOST_SPECTRA, _MOST_OFFSETS = 60, 2000
-_MOST_BIASES = 4000
+_LEAST_REJECTION_DB = 1.0  # that is worth a plot
 
 
 def _section(
@@ -56,7 +56,8 @@ def _section(
     choices: Sequence[Choice] = (),
 ) -> Section:
     views = [*views, results_view(result)]
-    return Section(title, views, facts | origin_facts(result), flag_cautions(result), choices)
+    cautions = flag_cautions(result) + sample_cautions(result["converged"].size)
+    return Section(title, views, facts | origin_facts(result), cautions, choices)
 
 
 def _with(plot: Plot, *traces: Trace) -> Plot:
@@ -126,7 +127,7 @@ def _family_plot(result: xr.Dataset, name: str, along: str, key: str) -> Plot:
 def describe_im3_map(result: xr.Dataset) -> Section:
     """Return IM3 over the two biases, with the region where the drain bias alone sets it."""
     columns, flags = _points(result, "im3_dbc", "vg_dc", "vd_dc", "im3_dbc", "tunable")
-    rows = at_most(len(columns[0]), _MOST_BIASES)
+    rows = at_most(len(columns[0]), MOST_SAMPLES)
     vg, vd, im3, tunable = (column[rows] for column in columns)
     place, im3 = vg + 1j * vd, above_floor(im3)
     field = Field(place, im3)
@@ -143,9 +144,8 @@ def describe_im3_map(result: xr.Dataset) -> Section:
         Plot("IM3 over the bias", next(axes), next(axes), traces, shade="IM3 (dBc)"),
         _family_plot(result, "im3_dbc", "vg_dc", "vd_dc"),
     ]
-    note = " ".join(thinning(len(rows), len(columns[0]), "biases"))
     facts = condition_facts(result, "frequency", "spacing", _DRIVE)
-    return _section("IM3 map", result, [View("map", "IM3", plots, note)], facts)
+    return _section("IM3 map", result, [View("map", "IM3", plots)], facts)
 
 
 def describe_modulated(result: xr.Dataset) -> Section:
@@ -178,12 +178,12 @@ def describe_modulated(result: xr.Dataset) -> Section:
 
 def describe_mixer(result: xr.Dataset) -> Section:
     """Return the conversion gain over the LO drive and the bias."""
-    plots = [
-        _family_plot(result, "conversion_gain_db", "lo_dbm", "vg_dc"),
-        _family_plot(result, "conversion_gain_db", "vg_dc", "lo_dbm"),
-        _family_plot(result, "image_rejection_db", "lo_dbm", "vg_dc"),
-        _family_plot(result, "lo_leakage_dbm", "lo_dbm", "vg_dc"),
-    ]
+    swept = [name for name in ("lo_dbm", "vg_dc") if result[name].size > 1] or ["lo_dbm"]
+    figures = [("conversion_gain_db", along) for along in swept] + [("lo_leakage_dbm", swept[0])]
+    if (abs(result["image_rejection_db"]) > _LEAST_REJECTION_DB).any():
+        figures.append(("image_rejection_db", swept[0]))
+    other = {"lo_dbm": "vg_dc", "vg_dc": "lo_dbm"}
+    plots = [_family_plot(result, name, along, other[along]) for name, along in figures]
     facts = {
         name.capitalize(): str(result.attrs[name]) for name in ("topology", "direction", "sideband")
     }

@@ -15,6 +15,7 @@ from loadline.table.load_lines import at_most
 
 _MOST_CHARTS, _MOST_POINTS = 240, 60_000
 _MOST_LOADS, _MOST_CONTOURED, _MOST_STEPS = 1000, 2000, 40
+_MOSTLY = 0.75  # of the loads
 _CHART_DIMS = {"setting": "settings", "frequency": "frequencies", "level": "levels"}
 _SETTINGS = ("vg_dc", "vd_dc", "temperature", "zload", "zsource", "zload2", "zload3", "zsource2")
 PULLED = {
@@ -69,11 +70,16 @@ class Pull:
 
     @property
     def gamma(self) -> Complex:
-        return np.asarray(self.data["gamma"].values)
+        return np.asarray(self.data["gamma"].values, complex)
 
     @property
     def impedance(self) -> Complex:
         return np.asarray(self.data[f"z{self.pulled}"].values)
+
+    @property
+    def reach(self) -> float:
+        """The largest |Γ|."""
+        return float(np.nan_to_num(abs(self.gamma), posinf=0).max())
 
     def flag(self, name: str) -> NDArray[np.bool_]:
         return self.data[name].values.astype(bool)
@@ -83,8 +89,9 @@ class Pull:
         return Field(self._dense["gamma"].values, above_floor(self._dense[name].values))
 
     def choices(self) -> list[Choice]:
-        """Return the choices. They start at the highest level, and its load of most power."""
-        top = self.data.sizes["level"] - 1
+        """Return the choices. They start at the highest level that the model mostly knows."""
+        known = (self.flags.converged & ~self.flags.extrapolated)[0, 0].mean(axis=-1)
+        top = int(np.flatnonzero(known >= _MOSTLY * known.max())[-1])
         best = np.nan_to_num(self.data["pout_dbm"].values[0, 0, top], nan=-np.inf).argmax()
         loads = [number(z, "Ω") for z in self.impedance]
         return [

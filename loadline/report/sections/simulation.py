@@ -35,6 +35,7 @@ _READOUTS = {
     "id_dc": ("A", 3), "vds_peak": ("V", 1),
 }  # fmt: skip
 _MOST_LABELS = 12
+_WIDEST_GAMMA = 1.5
 
 
 def describe(result: xr.Dataset) -> Section:
@@ -57,7 +58,10 @@ def describe_design(result: xr.Dataset) -> Section:
     """Return the terminations over frequency, and the load lines that they give."""
     sweeps = PowerSweeps(result, "case", list(np.arange(result.sizes["case"])[:, None]))
     plots = [_terminations(sweeps, name) for name in ("zload", "zsource")]
-    note = "Rings are active terminations. Click a termination for its waveforms."
+    note = (
+        f"Rings are active terminations; those beyond |Γ| = {_WIDEST_GAMMA:g} are only in the "
+        "table. Click a termination for its waveforms."
+    )
     views = [
         View("terminations", "Terminations at the terminals", plots, note),
         _waveform_view(sweeps),
@@ -133,4 +137,4 @@ def _terminations(sweeps: PowerSweeps, name: str) -> Plot:
         traces.append(gamma_trace(path - 0.07j, style=TEXT, text=text, backdrop=True))
     traces.append(gamma_trace(gamma, ("case",), style=CURSOR, color=INK, backdrop=True))
     title = "Load" if name == "zload" else "Source"
-    return smith_plot(title, traces, reach=min(np.nan_to_num(abs(gamma)).max(), 2))
+    return smith_plot(title, traces, reach=abs(gamma)[abs(gamma) < _WIDEST_GAMMA].max(initial=1))

@@ -5,18 +5,16 @@ import xarray as xr
 
 from loadline.report.curves import spread
 from loadline.report.description import DOTS, LINE, PALETTE, Section, View
-from loadline.report.families import curves_plot
+from loadline.report.families import MOST_SAMPLES, curves_plot, sample_cautions
 from loadline.report.sections.generic import results_view
 from loadline.report.smith import gamma_trace, smith_plot
 from loadline.report.text import condition_facts
-
-_MOST_FREQUENCIES = 1000
 
 
 def describe(result: xr.Dataset) -> Section:
     """Return the reflections, the gains and the stability factors over frequency."""
     data = result.sortby("frequency")
-    data = data.isel(frequency=spread(data.sizes["frequency"], _MOST_FREQUENCIES))
+    data = data.isel(frequency=spread(data.sizes["frequency"], MOST_SAMPLES))
     s, gigahertz = data["s"].values, {"Frequency (GHz)": data["frequency"].values / 1e9}
     traces = []
     for n in range(2):
@@ -38,9 +36,10 @@ def describe(result: xr.Dataset) -> Section:
         "The transistor is unconditionally stable where μ is above 1. There the maximum gain is "
         "the available one, and elsewhere the stable one."
     )
-    cautions = ["The bias point did not converge."] * (not result["converged"])
-    cautions += ["The bias lies outside what the model knows: all of this is extrapolated."] * bool(
-        result["extrapolated"]
-    )
+    cautions = sample_cautions(result.sizes["frequency"])
+    if not result["converged"]:
+        cautions.append("The bias point did not converge.")
+    if result["extrapolated"]:
+        cautions.append("The bias lies outside what the model knows: all of this is extrapolated.")
     views = [View("s-parameters", "S-parameters at 50 Ω", plots, note), results_view(result)]
     return Section("Small signal", views, condition_facts(result, "frequency", "id_dc"), cautions)
