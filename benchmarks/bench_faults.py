@@ -74,7 +74,7 @@ def _is_off(circuit):
 def _run_into_mishap(served, bench, output, mishap, choose):
     """Return the run's exit status, and how many records it said that it had finished."""
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["loadline.api.bench", "h5netcdf", "pyvisa_py", "dask.array"])
+    context.set_forkserver_preload(["loadline.api.bench", "h5netcdf", "dask.array"])
     finished = context.Value("i", 0, lock=False)
     moment = choose.randrange(1, FEWEST_MESSAGES)
     if mishap in KINDS:

@@ -114,6 +114,11 @@ class Session:
         ]
         gate = self._probe(fundamentals(small[GATE]))
         self._set_gain(GATE, 1, abs(gate.incident(GATE)) / small[GATE])
+        if abs(gate.incident()) > 2 * abs(gate.outgoing) + small[GATE]:
+            raise BenchError(
+                "With nothing injected, more seems to enter the drain than to leave it. Check "
+                "whether 'forward' and 'reverse' in [drain] are swapped."
+            )
         paths = [(DRAIN, 1)]
         if injected := plan.harmonics:
             ports = [TERMINALS.index(name) for name in injected.terminals]

@@ -42,7 +42,7 @@ def test_records_are_those_of_the_device(serve, dialects):
     assert_off_and_alive(bench.circuit)
 
 
-@pytest.mark.filterwarnings("ignore:.*(extrapolat|left the|outside)")
+@pytest.mark.filterwarnings("ignore:.*(left the measured region|has holes|as an outlier)")
 def test_short_plan_predicts_the_device_at_4_ghz(tmp_path):
     run, _, model = measure(tmp_path, {"short": True}, {"timeout": 20})
     top = np.abs(run["vg"].values[:, 1]).max()

@@ -102,10 +102,7 @@ def test_bad_start_is_stopped_safely(serve, edits, message):
 def test_swapped_scope_channels_are_noticed_at_low_drive(serve):
     bench = serve()
     replace_text(bench.path, 'forward = "CH3"\nreverse = "CH4"', 'forward = "CH4"\nreverse = "CH3"')
-    replace_text(bench.path, 'forward = "CH1"', 'forward = "CH0"')
-    replace_text(bench.path, 'reverse = "CH3"', 'reverse = "CH1"')
-    replace_text(bench.path, 'forward = "CH0"', 'forward = "CH3"')
-    with pytest.raises(BenchError, match="limits cannot be trusted"):
+    with pytest.raises(BenchError, match=r"in \[drain\] are swapped. The bench is off"):
         acquire(bench.path, bench.run)
     assert_off_and_alive(bench.circuit)
 

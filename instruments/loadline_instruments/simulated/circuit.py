@@ -6,7 +6,7 @@ Arrays are (port, harmonic) peak phasors: the gate, then the drain; harmonic 0 i
 import logging
 import math
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -191,8 +191,6 @@ class Circuit:
     def _solved(self) -> State:
         if self._state is None:
             emf, impedance, (driven, returned) = self._sources()
-            if self._drain_tripped:
-                emf[DRAIN, 0] = 0.0
             voltage, current = self._terminals(emf, impedance)
             limiting = [False, self._drain_tripped]
             for port in (GATE, DRAIN):
@@ -205,10 +203,6 @@ class Circuit:
             if self._connection == "scope":
                 scope[3] = voltage[GATE, 1:]
             self._state = State(voltage, current, scope, (limiting[GATE], limiting[DRAIN]))
-        if self._drain_tripped:
-            current = self._state.current.copy()
-            current[DRAIN, 0] = self.supplies[DRAIN].limit
-            return replace(self._state, current=current)
         return self._state
 
     def _at_limit(
@@ -227,6 +221,12 @@ class Circuit:
         return voltage, current
 
     def _terminals(self, emf: Complex, impedance: Complex) -> tuple[Complex, Complex]:
+        if self._drain_tripped:  # a short at the drain, which the transistor does not feel
+            voltage, current = emf * [[1], [0]], np.zeros_like(emf)
+            current[DRAIN] = np.r_[
+                self.supplies[DRAIN].limit, emf[DRAIN, 1:] / impedance[DRAIN, 1:]
+            ]
+            return voltage, current
         if self._at_risk:
             return self.transistor(self.frequency, emf, impedance)
         loop = impedance + 1e-3  # the wiring, so that a short across a supply has a solution

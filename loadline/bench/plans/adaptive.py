@@ -27,9 +27,11 @@ _CANDIDATES = 300  # at each level, for every 30 points that it should get
 _MOST_JUDGED = 600  # candidates for one choice, so that a long plan stays quick
 _SMOOTHEST = 0.4  # the relative change that is assumed even where none has been seen
 _SMALLEST_CURRENT = 0.3  # of the level's own, for judging relative errors
-_LARGEST_SWING = 1.35  # |Vd1| over the drain bias; a square wave's is 1.27
+_LARGEST_SWING = 1.25  # |Vd1| over the drain bias; nearly a square wave's
 _IMPORTANCE = 0.3  # the power of the drive by which errors are weighted
-_LOW_LOAD_BONUS = 2.0  # at microwaves, the output capacitance pulls every load toward the short
+_LOW_LOAD_BONUS = 1.0  # at microwaves, the output capacitance pulls every load toward the short
+_GAP = 0.2  # the distance in Γ from the nearest load that doubles a score
+_EDGE_MARGIN = 0.1  # of Γ, where nothing is known
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
@@ -78,12 +80,13 @@ class _Sheet:
         count = round(_CANDIDATES * max(share / 30, 1))
         n = np.arange(count) + 0.5  # a sunflower, turned a little for each level
         self._rim = math.log1p(level.reach / level.scale)
-        radius = self._rim * (n / count) ** 0.65
+        radius = self._rim * (n / count) ** 0.75
         self.injections = level.scale * np.expm1(radius) * np.exp(1j * (_GOLDEN_ANGLE * n + row))
         self._candidates = self._positions(self.injections)
         self._open = np.ones(count, bool)
         self._unit = max(abs(level.passive.terminals[ID, 1]), level.scale / Z0)
         self.positions, self.values = np.empty((0, 3)), np.empty((0, 3), complex)
+        self.loads: list[complex] = []
         self._add(level.passive)
 
     def learn(self, index: int, point: Point | None) -> None:
@@ -114,12 +117,17 @@ class _Sheet:
         current = self.level.passive.terminals[ID, 1] + self._unit * change
         incident = injections + stray * (self.level.scale + np.abs(injections))
         outgoing = incident - Z0 * current
-        allowed = self._open[chosen] & (np.abs(incident) <= plan.max_reflection * np.abs(outgoing))
+        gamma = incident / outgoing
+        # Where the drain swings past its bias, the device may stop giving power sooner than thought.
         swing = np.abs(incident + outgoing)
+        margin = _EDGE_MARGIN * np.sqrt(variance) * (swing > vd_dc)
+        allowed = self._open[chosen] & (np.abs(gamma) + margin <= plan.max_reflection)
         allowed &= swing <= _LARGEST_SWING * vd_dc
         size = np.maximum(np.abs(current) / self._unit, _SMALLEST_CURRENT)
         scores = allowed * np.sqrt(variance * (roughness + _SMOOTHEST**2) / size)
         scores *= 1 + _LOW_LOAD_BONUS * np.exp(-swing / self.level.scale)
+        loads = np.concatenate([sheet.loads for sheet in near])
+        scores *= 1 + (np.abs(gamma[:, None] - loads).min(axis=1) / _GAP) ** 2
         scores *= (self.level.drive / plan.drive[-1]) ** _IMPORTANCE
         return float(scores.max()), int(chosen[scores.argmax()])
 
@@ -138,4 +146,5 @@ class _Sheet:
         id0, id1 = (point.terminals[ID, :2] - own) / [max(abs(own[0]), self._unit), self._unit]
         stray = (point.incident() - point.injection) / (self.level.scale + abs(point.injection))
         self.positions = np.r_[self.positions, self._positions(np.array([point.injection]))]
+        self.loads.append(point.incident() / point.outgoing)
         self.values = np.r_[self.values, [[id1, id0, stray]]]

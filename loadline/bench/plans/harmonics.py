@@ -31,7 +31,10 @@ def run(bench: Bench, plan: Plan) -> Steps:
             tuning.terminals, tuning.orders, range(tuning.phases)
         ):
             port, voltage = _PORTS[name]
-            amplitude = tuning.amplitude * abs(base.terminals[voltage, 1]) / 2
+            fundamental = complex(base.terminals[voltage, 1])
+            # Near a short there is no voltage to take a share of, but still an outgoing wave.
+            swing = max(abs(fundamental), abs(fundamental - base.incident(port)))
+            amplitude = tuning.amplitude * swing / 2
             waves = base.waves.copy()
             waves[port, order - 1] = cmath.rect(amplitude, math.tau * n / tuning.phases + row)
             bench.measure(f"{base.key}, {name} harmonic {order}, phase {n}", waves)
