@@ -69,7 +69,7 @@ class Plan:
     @property
     def chosen(self) -> list[str]:
         """The terminations and conditions that are not at their defaults."""
-        given = np.isfinite(self.conditions).any(axis=0)
+        given = [np.isfinite(values).any() for values in zip(*self.conditions, strict=True)]
         tuned = [name for name, values in self.fixed.items() if (values != Z0).any()]
         return [self.pulled, *tuned, *itertools.compress(Condition._fields, given)]
 
