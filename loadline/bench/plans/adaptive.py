@@ -118,7 +118,7 @@ class _Sheet:
         incident = injections + stray * (self.level.scale + np.abs(injections))
         outgoing = incident - Z0 * current
         gamma = incident / outgoing
-        # Where the drain swings past its bias, the device may stop giving power sooner than thought.
+        # Swinging past its bias, the device may stop giving power sooner than predicted.
         swing = np.abs(incident + outgoing)
         margin = _EDGE_MARGIN * np.sqrt(variance) * (swing > vd_dc)
         allowed = self._open[chosen] & (np.abs(gamma) + margin <= plan.max_reflection)
