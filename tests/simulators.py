@@ -171,7 +171,7 @@ def vacask_amplifier(osdi, *, bias, tones, pavs_dbm, load=50, order=10, name="lo
         for n, tone in enumerate(tones)
     )
     netlist = f"""
-model fet {name}
+model fet {name.lower()}
 {sources}
 vgg (gg {nodes[-1]}) vsource dc={bias[0]}
 rsource (gg g) resistor r=50

@@ -24,6 +24,7 @@ from loadline.hb.network import Embedding
 from loadline.hb.spectrum import harmonics
 
 _VOLTS_PER_WAVE = math.sqrt(2 * Z0)  # from an RMS wave in √W to a peak voltage wave
+_TOLERANCE = 1e-9  # so that the state's own error stays below the response to a small wave
 _OUT, _IN = ("port", "harmonic"), ("from_port", "from_harmonic")
 # Each variable's own dimensions, and its unit.
 _VARIABLES = {
@@ -71,8 +72,9 @@ def x_parameters(
     around.drive[:, 1, GATE] = 2 * _VOLTS_PER_WAVE
     size = max(1, batch_size(around.spectrum) // len(drive))
     batches = (around[start : start + size] for start in range(0, len(tones), size))
+    levels = np.tile(drive, (size, 1))
     parts = [
-        _terms(steady_state(fet, batch, np.tile(drive, (len(batch.tones), 1))), kept)
+        _terms(steady_state(fet, batch, levels[: len(batch.tones)], tolerance=_TOLERANCE), kept)
         for batch in batches
     ]
 
