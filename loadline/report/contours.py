@@ -63,11 +63,11 @@ class Field:
 
     def lines(self, levels: Sequence[Real]) -> list[list[Complex]]:
         """Return each chart's contour at each of its levels, with NaN between the pieces."""
-        charts = []
+        charts: list[list[Complex]] = []
         for grid, own in zip(self.grids, levels, strict=True):
             generator = contour_generator(self.x, self.y, grid, line_type="ChunkCombinedNan")
             vertices = [generator.lines(level)[0][0] for level in own]
-            charts.append([np.empty(0, complex) if v is None else v @ [1, 1j] for v in vertices])
+            charts.append([np.asarray([] if v is None else v @ [1, 1j], complex) for v in vertices])
         return charts
 
     def traces(
@@ -116,4 +116,4 @@ def _round_levels(values: Real, low_share: float) -> Real:
     low, high = np.quantile(known, [low_share, 1])
     ticks = np.asarray(MaxNLocator(_LEVELS + 1, steps=[1, 2, 5, 10]).tick_values(low, high))
     # Where the values differ only by rounding there is nothing to outline.
-    return ticks[(ticks >= low) & (ticks < high) & (high - low > 1e-5 * abs(high))]
+    return np.asarray(ticks[(ticks >= low) & (ticks < high) & (high - low > 1e-5 * abs(high))])

@@ -9,12 +9,14 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
+from matplotlib.transforms import ScaledTranslation
 
 from loadline.report.description import Axis, Plot, Selection, Trace, View, chosen
 
 _MARKERS = {"": "", "dot": "o", "ring": "o", "cross": "x", "star": "*", "diamond": "D"}
 _POINTS_PER_PIXEL = 0.75
-_PANEL_INCHES, _SQUARE_INCHES, _LONE_INCHES = (4.4, 3.6), (4.6, 4.8), (6.4, 4.6)
+_LEGEND_GAP_INCHES = 0.42
+_PANEL_INCHES, _SQUARE_INCHES, _LONE_INCHES = (4.6, 4.0), (4.6, 4.8), (6.4, 4.6)
 
 
 class _NotebookFigure(Figure):
@@ -68,8 +70,19 @@ def _draw_plot(axes: Axes, plot: Plot, selection: Selection) -> None:
     else:
         axes.set_axis_off()
     if legend:
-        below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2 if plot.x.label else 0)}
-        axes.legend(legend.values(), legend, fontsize="small", ncols=3, frameon=False, **below)
+        gap = _LEGEND_GAP_INCHES if plot.x.label else 0
+        axes.legend(
+            list(legend.values()),
+            list(legend),
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            bbox_transform=axes.transAxes + ScaledTranslation(0, -gap, axes.figure.dpi_scale_trans),
+            ncols=5 if max(map(len, legend)) < 8 else 3,
+            columnspacing=1,
+            handlelength=1.5,
+            fontsize="small",
+            frameon=False,
+        )
 
 
 def _axis(name: str, axis: Axis) -> dict[str, Any]:
@@ -91,7 +104,7 @@ def _draw_trace(axes: Axes, trace: Trace, selection: Selection) -> Artist | None
     style, size = trace.style, trace.style.size * _POINTS_PER_PIXEL
     if style.marker == "text":
         halo = [withStroke(linewidth=2.5, foreground="white")]
-        look = {"ha": "center", "va": "center", "color": trace.color, "size": size}
+        look: dict[str, Any] = {"ha": "center", "va": "center", "color": trace.color, "size": size}
         for n in np.flatnonzero(known):
             axes.text(x[n], y[n], _plain(rows["text"][n]), path_effects=halo, clip_on=True, **look)
         return None

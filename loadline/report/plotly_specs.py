@@ -123,6 +123,7 @@ def _trace(trace: Trace, plot: Plot, arrays: Arrays) -> Spec:
     outlined = style.marker in ("star", "diamond")
     fixed = {
         "type": "scatter",
+        "name": _plain(trace.name),
         "mode": "+".join(filter(None, ["lines" if style.width else "", marks])),
         "yaxis": "y2" if trace.right else "y",
         "opacity": style.opacity,

@@ -8,6 +8,7 @@ const CONFIG = {
   modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
   toImageButtonOptions: { format: "svg", filename: "loadline" },
 };
+const DRAG = matchMedia("(pointer: coarse)").matches ? false : "zoom"; // a finger scrolls
 const STORAGE = { numbers: Float32Array, flags: Uint8Array, phasors: Int16Array };
 const MISSING_PHASOR = -32768;
 const GLYPHS = { circle: "●", "circle-open": "○", "x-thin-open": "✕", star: "★", diamond: "◆" };
@@ -93,7 +94,7 @@ class Plot {
       return { ...result, visible: !this.hidden.has(trace.name) };
     });
     this.legend.replaceChildren(...[...entries].map(([name, look]) => this.entry(name, look)));
-    return Plotly.react(this.area, traces, structuredClone(this.spec.layout), CONFIG);
+    return Plotly.react(this.area, traces, { ...structuredClone(this.spec.layout), dragmode: DRAG }, CONFIG);
   }
 
   // A legend's entry, which hides and shows its traces.

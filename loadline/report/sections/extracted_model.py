@@ -35,7 +35,7 @@ from loadline.report.text import MISSING, number, origin_facts, scaled, span, un
 from loadline.table.load_lines import at_most
 
 _BY = ("bias",)
-_MOST_BIASES, _MOST_FREQUENCIES = 400, 80
+_MOST_BIASES, _MOST_FREQUENCIES = 400, 101
 _VG, _VD = Axis("Vg (V)"), Axis("Vd (V)")
 _ENTRIES = {f"{row + 1}{column + 1}": (row, column) for row, column in np.ndindex(2, 2)}
 _SYMBOLS = {"gm": "gm", "gds": "gds", "tau": "τ", "ft": "fT", "fmax": "fmax"}
@@ -56,7 +56,7 @@ def describe(model: xr.Dataset) -> Section:
     cutoffs = [_over_bias(some, name) for name in ("ft", "fmax")]
     current = family(_bias_trace(voltages[:, 1], some["bias_id"].values), voltages[:, 0], "V")
     cutoffs.append(Plot("DC current, by Vg", _VD, ID, current, shade=_VG.label))
-    clipped = "The axes of Ri, Rgd and τ leave out any wild values; a double click shows them."
+    clipped = "Values of Ri, Rgd and τ that lie far from all the rest are left out."
     views = [
         _s_view(some, " ".join(thinning(some.sizes["frequency"], frequencies, "frequencies"))),
         _error_view(some, model),
@@ -66,7 +66,8 @@ def describe(model: xr.Dataset) -> Section:
             "Elements over frequency, at the chosen bias",
             [_over_frequency(some, name) for name in ELEMENTS],
             "Dots are solved from each frequency alone, and the line is the fitted value. Dots "
-            "that drift with frequency point to wrong parasitics, or to dispersion.",
+            "that drift with frequency point to wrong parasitics, or to dispersion. Those far "
+            "from all the rest are left out.",
         ),
         View("cutoff", "Cut-off frequencies and current", cutoffs),
         *capacitance_views(model),
@@ -158,27 +159,26 @@ def _symbol(name: str) -> str:
 
 def _over_bias(model: xr.Dataset, name: str) -> Plot:
     vg = model["bias_vg"].values
-    y, y_axis = scaled(model[name].values, _symbol(name), unit_of(model[name]))
+    values = _tame(model[name].values) if name in _QUOTIENTS else model[name].values
+    y, y_axis = scaled(values, _symbol(name), unit_of(model[name]))
     traces = family(_bias_trace(vg, y), model["bias_vd"].values, "V")
     cursor = gamma_trace((vg + 1j * y)[:, None], _BY, style=CURSOR, color=INK, backdrop=True)
-    y_axis = y_axis._replace(limits=_without_outliers(y) if name in _QUOTIENTS else None)
     return Plot(f"{_symbol(name)}, by Vd", _VG, y_axis, [*traces, cursor], shade=_VD.label)
 
 
-def _without_outliers(values: Real) -> tuple[float, float] | None:
-    """Return limits that leave out values far from all the rest, if there are such."""
+def _tame(values: Real) -> Real:
+    """Return a row with NaN for the values that lie far from all the rest."""
     if not np.isfinite(values).any():
-        return None
+        return values
     low, high = np.nanquantile(values, [0.1, 0.9])
-    near = values[(values >= low - 3 * (high - low)) & (values <= high + 3 * (high - low))]
-    if len(near) == np.isfinite(values).sum() or not (margin := 0.08 * np.ptp(near)):
-        return None
-    return float(near.min() - margin), float(near.max() + margin)
+    reach = 3 * (high - low) + 0.5 * max(abs(low), abs(high))
+    return np.where((values >= low - reach) & (values <= high + reach), values, np.nan)
 
 
 def _over_frequency(model: xr.Dataset, name: str) -> Plot:
     x, x_axis = scaled(model["frequency"].values, "Frequency", "Hz")
-    both = np.column_stack([model[name].values, model[f"{name}_by_frequency"].values])
+    solved = np.array([_tame(row) for row in model[f"{name}_by_frequency"].values])
+    both = np.column_stack([model[name].values, solved])
     y, y_axis = scaled(both, _symbol(name), unit_of(model[name]))
     fitted = Trace(x[[0, -1]], Varying(_BY, y[:, [0, 0]]), color=RED)
     # A point at zero keeps the axis from magnifying mere noise.

@@ -41,15 +41,18 @@ def results_view(data: xr.Dataset, names: list[str] | None = None) -> View:
         sizes |= variable.sizes
     count = math.prod(sizes.values())
     rows = spread(count, _MOST_ROWS)
-    places = np.unravel_index(rows, tuple(sizes.values())) if sizes and count else ()
+    places = np.unravel_index(rows, tuple(sizes.values())) if sizes else ()
+    at = {dim: xr.Variable("row", index) for dim, index in zip(sizes, places, strict=True)}
+    like = xr.DataArray(rows, dims="row")
     points = xr.Dataset(
         {
-            name: ("row", np.atleast_1d(variable.set_dims(sizes).values[places]), variable.attrs)
-            for name, variable in variables.items()
+            name: v.to_base_variable().isel(at, missing_dims="ignore")
+            for name, v in variables.items()
         }
     )
+    points = points.broadcast_like(like)
     columns = {name_of(name): cells(points[name]) for name in variables if name not in _FLAGS}
-    table = table_of(columns, flags_of(points, xr.DataArray(rows, dims="row")))
+    table = table_of(columns, flags_of(points, like))
     note = " ".join(
         f"{text} A .csv file holds them all." for text in thinning(len(rows), count, "rows")
     )

@@ -115,7 +115,7 @@ def _waveform_view(sweeps: PowerSweeps) -> View:
 
 def _terminations(sweeps: PowerSweeps, name: str) -> Plot:
     data = sweeps.data
-    controlled = int(np.isfinite(data["z_generator"].values[:, 1:]).any(axis=0).sum())
+    controlled = max(1, np.isfinite(data["z_generator"].values[:, 1:]).any(axis=0).sum())
     gamma = gamma_of(data[name].values[:, 1 : 1 + controlled])
     active, names = data["active"].values.astype(bool), data["case"].values.astype(str)
     traces = []
@@ -124,8 +124,9 @@ def _terminations(sweeps: PowerSweeps, name: str) -> Plot:
             "R (Ω)": data[name].values[:, k + 1].real,
             "X (Ω)": data[name].values[:, k + 1].imag,
         }
-        look = {"name": f"{k + 1}f" if k else "fundamental", "color": PALETTE[k % len(PALETTE)]}
-        points = gamma_trace(own, text=names, details=details, picks="case", **look)
+        points = gamma_trace(own, text=names, details=details, picks="case")
+        label = f"{k + 1}f" if k else "fundamental"
+        points = replace(points, name=label, color=PALETTE[k % len(PALETTE)])
         traces += flagged(
             replace(points, style=DOTS._replace(size=8), where=abs(own) <= 1), sweeps.flags
         )

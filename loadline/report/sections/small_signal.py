@@ -1,10 +1,12 @@
 """S-parameters, gain and stability."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
 from loadline.report.curves import spread
-from loadline.report.description import DOTS, LINE, PALETTE, Section, View
+from loadline.report.description import DOTS, PALETTE, Section, View
 from loadline.report.families import MOST_SAMPLES, curves_plot, sample_cautions
 from loadline.report.sections.generic import results_view
 from loadline.report.smith import gamma_trace, smith_plot
@@ -18,9 +20,10 @@ def describe(result: xr.Dataset) -> Section:
     s, gigahertz = data["s"].values, {"Frequency (GHz)": data["frequency"].values / 1e9}
     traces = []
     for n in range(2):
-        look = {"name": f"S{n + 1}{n + 1}", "color": PALETTE[n], "details": gigahertz}
-        traces.append(gamma_trace(s[:, n, n], style=LINE, **look))
-        traces.append(gamma_trace(s[:1, n, n], style=DOTS, **look))
+        curve = gamma_trace(
+            s[:, n, n], name=f"S{n + 1}{n + 1}", color=PALETTE[n], details=gigahertz
+        )
+        traces += [curve, replace(curve, style=DOTS, where=np.arange(len(s)) == 0)]
     with np.errstate(divide="ignore"):
         data["s21"], data["s12"] = (
             ("frequency", 20 * np.log10(abs(s[:, n, 1 - n]))) for n in (1, 0)
