@@ -46,7 +46,7 @@ def im3_over_bias(
         return test.figures(test.solve(fet_at(*bias), level), level)
 
     points = stacked(solve, list(product(gate, drain)), progress)
-    maps = {name: values.reshape(shape) for name, values in points.items()}
+    maps: dict[str, NDArray[Any]] = {name: values.reshape(shape) for name, values in points.items()}
 
     im3 = to_dbm((to_watts(maps["im3_low_dbm"]) + to_watts(maps["im3_high_dbm"])) / 2)
     flat = limits[0] or 10 * _NOTICEABLE_DB / float(np.ptp(gate))

@@ -54,18 +54,22 @@ def envelope_response(
     fet: Fet, frequency: float, terminations: Terminations, emf: Ensemble
 ) -> SteadyState | None:
     """Return a point for each amplitude of the source's EMF, in V; None if any fails."""
+
+    def imbalance(shifted: Real) -> Real:
+        # The unknowns start at 1, since the differences are taken relative to them.
+        return circuit.imbalance(first + shifted - 1)
+
     try:
         circuit = _Circuit(fet, frequency, terminations, emf)
         first = circuit.means()
-        # The unknowns are shifted to 1, since the differences are taken relative to them.
         found, *_ = fsolve(
-            lambda shifted: circuit.imbalance(first + shifted - 1),
+            imbalance,
             np.ones(len(first)),
             full_output=True,
             xtol=_SETTLED / 100,
             epsfcn=_DIFFERENCE_STEP**2,
         )
-        settled = np.abs(circuit.imbalance(first + found - 1)).max() < _SETTLED
+        settled = np.abs(imbalance(found)).max() < _SETTLED
     except _DivergedError:
         return None
     return circuit.state if settled else None

@@ -146,7 +146,7 @@ def mixer_sweep(
 def _warn_if_truncated(mixer: Mixer, fets: Sequence[Fet], lo_dbm: Real, gain_db: Real) -> None:
     """Solve the best bias at the strongest LO, which switches hardest, with fewer harmonics."""
     top = lo_dbm.argmax()
-    best = np.nan_to_num(gain_db[:, top], nan=-np.inf).argmax()
+    best = int(np.nan_to_num(gain_db[:, top], nan=-np.inf).argmax())
     coarser = replace(mixer, harmonics=max(1, 3 * mixer.harmonics // 4))
     change = coarser.solve(fets[best], lo_dbm[[top]])["conversion_gain_db"][0] - gain_db[best, top]
     if abs(change) > _TRUNCATION_DB:
