@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from loadline.base.spline import Spline
+from loadline.formats.exports.thinning import thinned
 from loadline.hb.network import Branch
 
 PINS = ("d", "g", "s")
@@ -104,12 +105,12 @@ class Circuit:
     def look_up(
         self, title: str, names: Sequence[str], spline: Spline, x: str, y: str
     ) -> Sequence[str]:
-        """Evaluate a spline just as the solver does, beyond its knots too."""
+        """Evaluate a spline as the solver does, beyond its knots too. A very fine one is thinned."""
         first, second = (
             self.limit(f"{title}_{label}", value, *axis.breaks[[0, -1]], reach=axis.reach)
             for label, value, axis in zip("xy", (x, y), spline.axes, strict=True)
         )
-        self.steps.append(Lookup(title, tuple(names), spline, first, second))
+        self.steps.append(Lookup(title, tuple(names), thinned(spline, title), first, second))
         return names
 
     def limit(self, name: str, value: str, low: float, high: float, *, reach: float) -> str:

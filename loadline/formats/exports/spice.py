@@ -22,7 +22,6 @@ from loadline.formats.exports.circuit import (
     polynomial,
     substitute,
 )
-from loadline.formats.exports.thinning import thinned
 
 _WIDTH = 900  # ngspice joins continuation lines slowly, so they are few and long
 
@@ -72,10 +71,9 @@ def _lookup(lookup: Lookup, meanings: dict[str, str]) -> Iterator[str]:
     """Yield the cards that put each function on the node of its name."""
     for node in (lookup.x, lookup.y):
         yield f"B{node} {node} 0 V={meanings[node]}"
-    spline = thinned(lookup.spline, lookup.title)
     for output, node in enumerate(lookup.names):
         yield f"R{node} {node} 0 1"
-        cells = cells_of(spline, output)
+        cells = cells_of(lookup.spline, output)
         for row, current in enumerate(_strips(cells, f"V({lookup.x})", f"V({lookup.y})")):
             yield f"B{node}_{row} 0 {node} I={current}"
 

@@ -55,7 +55,7 @@ def current_table(model: xr.Dataset) -> xr.Dataset:
     order, conditions = np.arange(count), {}
     distinct = len(set(zip(*varying.values(), strict=True))) or 1
     if math.prod(map(len, axes.values())) != count or distinct != count:
-        axes = {"bias": order + 1.0}
+        axes = {"bias": np.arange(1, count + 1, dtype=np.float64)}
         conditions = {name: ("bias", model[name].values) for name in varying}
     elif varying:
         order = np.lexsort(list(varying.values())[::-1])

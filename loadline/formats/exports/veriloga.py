@@ -44,7 +44,7 @@ def format_veriloga(circuit: Circuit, name: str, tau: float, comments: Sequence[
     """Return the module, with `tau` in s as the default of its one parameter."""
     branches, linear = _linear_network(circuit.branches)
     nodes = {node for ends in branches.values() for node in ends} - set(PINS)
-    nodes |= {item.node for item in (*circuit.rates, *circuit.lags)}
+    nodes |= {rate.node for rate in circuit.rates} | {lag.node for lag in circuit.lags}
     statements: list[str] = []
     for step in circuit.steps:
         if isinstance(step, Definition):
