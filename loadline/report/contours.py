@@ -17,8 +17,8 @@ LABEL_BEARING = 0.6  # rad, to each side, which keeps the labels of two sets of 
 _NODES = 64  # along each axis of the grid
 _FEWEST_POINTS = 6
 _WIDEST_GAP = 2.5  # in spacings of the points; nothing is drawn further from all of them
-_LEVELS = 7
-_LOW_SHARE = 0.2  # of the values, which lie below the contours
+_LEVELS = 8
+_LOW_SHARE = 0.4  # of the values, which lie below the contours
 
 
 class Field:
