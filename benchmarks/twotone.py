@@ -3,8 +3,7 @@
     python -m benchmarks.twotone [MODEL] [--order 7] [--pavs=LIST]
 
 Run it from the repository's root. Without a MODEL, it builds a load-line model from simulated
-records of the built-in GaN transistor. Neither time includes compiling. VACASK takes minutes, and
-is stopped after ten.
+records of the built-in GaN transistor. Neither time includes compiling.
 """
 
 import argparse
@@ -43,7 +42,8 @@ def since(started: np.ndarray) -> str:
 def beside_vacask(model: xr.Dataset, ours: xr.Dataset) -> None:
     low, high = FREQUENCY - SPACING / 2, FREQUENCY + SPACING / 2
     bias = ours["vg_dc"].item(), ours["vd_dc"].item()
-    order = f'{ours.attrs["order"]} truncate="diamond"'  # the same products as ours
+    # Without immax, VACASK solves twice as many products as we do, and takes far longer.
+    order = '{0} truncate="diamond" immax={0}'.format(ours.attrs["order"])
     with tempfile.TemporaryDirectory() as folder:
         export(model, Path(folder, "fet.va"), to="veriloga")
         osdi = compile_veriloga(Path(folder, "fet.va"))
