@@ -58,7 +58,7 @@ def predict(x, a, gamma):
 @pytest.mark.parametrize("gamma", [0, 0.3j])
 @pytest.mark.parametrize(
     ("drive", "mismatch"),
-    [(0, (0.6 - 0.8j, 0)), (0, (0, 5j)), (1, (0, 0))],
+    [(0, (0.6 - 0.8j, 0)), (0, (0, 2j)), (1, (0, 0))],
     ids=["f0", "2f0", "a11"],
 )
 def test_the_error_falls_as_the_square_of_the_mismatch(

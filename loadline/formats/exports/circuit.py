@@ -105,7 +105,7 @@ class Circuit:
     def look_up(
         self, title: str, names: Sequence[str], spline: Spline, x: str, y: str
     ) -> Sequence[str]:
-        """Evaluate a spline as the solver does, beyond its knots too. A very fine one is thinned."""
+        """Evaluate a spline as the solver does, beyond its knots too. Thin a very fine one."""
         first, second = (
             self.limit(f"{title}_{label}", value, *axis.breaks[[0, -1]], reach=axis.reach)
             for label, value, axis in zip("xy", (x, y), spline.axes, strict=True)

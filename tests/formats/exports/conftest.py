@@ -1,7 +1,9 @@
 import pytest
 
 from loadline.api.files import load
+from loadline.devices.capacitances import CAPACITANCE_AXES
 from loadline.devices.compact.variables import compact_model
+from loadline.devices.dc_table import CURRENT_AXES
 from loadline.devices.parasitics import PARASITICS as UNITS
 from loadline.extract.table_model import Recipe, extract_table_model
 from tests.extract.symmetric_fet import PARASITICS, SymmetricFet
@@ -17,6 +19,7 @@ def _with(model, **values):
 def models(truth):
     """One model of each other kind, with its bias and a drive in dBm that compresses it."""
     table = extract_table_model(SymmetricFet().measure(), Recipe(parasitics=PARASITICS))
+    coarse = dict.fromkeys([*CURRENT_AXES, *CAPACITANCE_AXES], slice(None, None, 3))
     card = _with(
         load("gan-8x50"),
         dispersion_capacitance=5e-12,  # so that a transient settles
@@ -26,7 +29,7 @@ def models(truth):
     angelov = {"ipk": 0.3, "vpk": -1, "p1": 0.8, "p2": 0.05, "p3": 0.04, "lambda": 0.01, "alpha": 1}
     return {
         "demo": (truth, (-2.35, 25), 18),
-        "table": (table, (-0.5, 2), 0),
+        "table": (table.isel(coarse), (-0.5, 2), 0),
         "card": (card, (-5, 20), 20),
         "ochoa": (load("cgh40045f").assign(beta=0.09), (-1, 15), 0),
         "angelov": (compact_model("angelov", angelov), (-1.5, 12), 8),
