@@ -21,14 +21,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from loadline_instruments.simulated import GENERATORS, SCOPES, SUPPLIES
-from loadline_instruments.simulated.faults import KINDS
 
 from loadline.api.bench import acquire, serve_bench
 from loadline.base.errors import LoadlineError
 from loadline.bench.journal import read_run
 from loadline.formats.store import load
 from loadline.records.run import terminals_of
+from loadline_instruments.simulated import GENERATORS, SCOPES, SUPPLIES
+from loadline_instruments.simulated.faults import KINDS
 
 SIGNALS = ("SIGINT", "SIGTERM", "SIGKILL")
 MISHAPS = (*KINDS, *SIGNALS, "full disk")

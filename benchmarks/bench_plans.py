@@ -14,7 +14,6 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from loadline_instruments.simulated import GENERATORS, SCOPES, SUPPLIES
 
 from benchmarks.bench_faults import edit
 from loadline.api.bench import acquire, serve_bench
@@ -22,6 +21,7 @@ from loadline.api.models import build_model
 from loadline.api.simulation import simulate
 from loadline.base.errors import LoadlineWarning
 from loadline.base.power import impedance
+from loadline_instruments.simulated import GENERATORS, SCOPES, SUPPLIES
 
 PLANS = {
     "paper": ({}, {"kind": '"paper"'}),

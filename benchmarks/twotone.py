@@ -42,8 +42,7 @@ def since(started: np.ndarray) -> str:
 def beside_vacask(model: xr.Dataset, ours: xr.Dataset) -> None:
     low, high = FREQUENCY - SPACING / 2, FREQUENCY + SPACING / 2
     bias = ours["vg_dc"].item(), ours["vd_dc"].item()
-    # Without immax, VACASK solves twice as many products as we do, and takes far longer.
-    order = '{0} truncate="diamond" immax={0}'.format(ours.attrs["order"])
+    order = ours.attrs["order"]
     with tempfile.TemporaryDirectory() as folder:
         export(model, Path(folder, "fet.va"), to="veriloga")
         osdi = compile_veriloga(Path(folder, "fet.va"))

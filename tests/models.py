@@ -1,15 +1,21 @@
 """Runs and models that many tests share. Treat them as read-only."""
 
+import warnings
+
 import numpy as np
 import pytest
 
 from loadline.analysis.steady_state import Surroundings, steady_state
+from loadline.base.errors import LoadlineWarning
 from loadline.base.power import impedance
 from loadline.devices.assembly import assemble
 from loadline.devices.demo_device import demo_device
 from loadline.devices.fet import Condition
 from loadline.hb.spectrum import harmonics
 from loadline.records.run import make_run
+
+# Biases and temperatures, around the built-in transistor's own, that form no rectangle.
+CORNERS = [(vg, vd, t) for vg in (-2.5, -2.2) for vd, t in ((20, 25), (28, 25), (24, 85))]
 
 
 def simulated_run(
@@ -40,6 +46,26 @@ def simulated_run(
     pairs[..., 1:] += noise * size * random.normal(size=(*pairs.shape[:3], 20)).view(complex)
     terminals = pairs.reshape(-1, 4, 11) / np.array([1, 50, 1, 50])[:, None]
     return make_run(terminals[state.converged[:, 0]], 2e6, temperature=fet.condition.temperature)
+
+
+def sweeps(top=16, scale=1.0, **more):
+    """Return cases at 4 GHz: five drives up to `top` dBm into four loads, times `scale`."""
+    loads = scale * np.array([50, 80 + 30j, 30 - 20j, 60 + 55j])
+    drives = top - np.array([[24], [12], [6], [3], [0]])
+    return {"frequency": 4e9, "pavs_dbm": drives, "zload": loads} | more
+
+
+def doubled_device(truth):
+    """Return a built-in transistor with twice the fingers."""
+    twice = ("peak_current", "transconductance", "c11", "c12", "c21", "c22")
+    half = ("rg", "rd", "rs", "thermal_resistance")
+    return truth.assign({n: 2 * truth[n] for n in twice} | {n: truth[n] / 2 for n in half})
+
+
+def quietly(function, *arguments, **options):
+    """Call a function whose warnings are beside the point."""
+    with warnings.catch_warnings(action="ignore", category=LoadlineWarning):
+        return function(*arguments, **options)
 
 
 @pytest.fixture(scope="session")

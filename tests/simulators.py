@@ -184,6 +184,8 @@ x1 (d g 0) fet
     spectrum = f"hb freq=[{', '.join(f'{tone:.15e}' for tone in tones)}] nharm={order}"
     if len(tones) == 1:  # its default, uneven samples alias far more
         spectrum += ' sample="uniform" nper=1 samplefac=1'
+    else:
+        spectrum += f' truncate="diamond" immax={order}'
     analyses = [
         "".join(f'alter instance("vt{n}") ampl={source_emf(level)}\n' for n in range(len(tones)))
         + spectrum

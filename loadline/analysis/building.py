@@ -12,6 +12,7 @@ import xarray as xr
 from loadline.analysis.gate_conduction import fit_diodes
 from loadline.analysis.self_check import self_check
 from loadline.base.errors import InputError, some, warn
+from loadline.base.parallel import in_parallel, serial_blas
 from loadline.base.typing import Bool, Complex, Index, Real
 from loadline.devices.deembedding import deembed
 from loadline.devices.parasitics import PARASITICS
@@ -61,6 +62,7 @@ class _Records:
         return LoadLines.referred_to_gate(voltage, current[:, 1], self.bias)
 
 
+@serial_blas()
 def build(
     run: xr.Dataset, device: xr.Dataset, method: Method, shape: Sequence[int], drift: Real
 ) -> xr.Dataset:
@@ -94,7 +96,7 @@ def build(
     common.attrs = {"kind": "model", "current_source": "load-line", "method": method}
     seen = folds_of(len(lines)) != 0
     blind = common.assign(
-        _generator(lines[seen], records.terminals[seen], surfaces.blind, shape, [method])
+        _generator(lines[seen], records.terminals[seen], surfaces.blind, shape, {method})
     )
     model = common.assign(
         _generator(lines, records.terminals, surfaces.whole, shape, {method, "paper"})
@@ -209,14 +211,16 @@ def _generator(
     terminals: Complex,
     surface: Surface,
     shape: Sequence[int],
-    methods: set[str] | list[Method],
+    methods: set[str],
 ) -> xr.Dataset:
     """Return the records, the surface, and the table that each of the `methods` needs."""
     injection = screening.find_injection(terminals)
-    variables = record_variables(lines).merge(surface_variables(surface, lines))
-    if "paper" in methods:
-        variables.update(table_variables("table", lines, lines.current, shape, injection))
+    tables = {"table": lines.current} if "paper" in methods else {}
     if "waveform" in methods:
-        residual = surface.residual(lines)
-        variables.update(table_variables("residual", lines, residual, shape, injection))
+        tables["residual"] = surface.residual(lines)
+    variables = record_variables(lines).merge(surface_variables(surface, lines))
+    for table in in_parallel(
+        lambda name: table_variables(name, lines, tables[name], shape, injection), tables
+    ):
+        variables.update(table)
     return variables

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from loadline.base.errors import InputError, suggest, warn
+from loadline.base.limits import LARGEST_DBM
 from loadline.base.power import Z0
 from loadline.base.typing import Complex
 from loadline.records.phasors import MAX_HARMONICS
@@ -24,7 +25,6 @@ REAL_COLUMNS = {
 REQUIRED = ("frequency", "pavs_dbm")
 # Complex quantities, given for any harmonic N as nameN_re and nameN_im (no N: the fundamental).
 BY_HARMONIC = {"zload": "ohm", "zsource": "ohm", "injection": "V"}
-_LARGEST_DBM = 200.0
 
 _NAME = re.compile(rf"({'|'.join(BY_HARMONIC)})(\d*)(?:_(re|im))?")
 
@@ -90,7 +90,7 @@ def _check(columns: Mapping[str, NDArray[Any]], where: Callable[[int], str]) -> 
             raise InputError(f"The cases have no column '{name}'. Add it.")
     for wrong, rule in (
         (~(columns["frequency"] > 0), "the frequency must be positive"),
-        (~(abs(columns["pavs_dbm"]) <= _LARGEST_DBM), "pavs_dbm must be a power in dBm"),
+        (~(abs(columns["pavs_dbm"]) <= LARGEST_DBM), "pavs_dbm must be a power in dBm"),
     ):
         if wrong.any():
             raise InputError(f"{where(int(np.argmax(wrong)))}: {rule}.")

@@ -1,6 +1,6 @@
 """Independent single-tone cases, each with its own drive, terminations and bias."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -8,11 +8,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from loadline.analysis.batches import batch_size, in_parallel
+from loadline.analysis.batches import batch_size
 from loadline.analysis.figures import FIGURES, figures_of, labelled, phasors_of, source_emf
 from loadline.analysis.steady_state import Fixture, Surroundings, steady_state
+from loadline.base.parallel import in_parallel
 from loadline.base.power import Z0
-from loadline.base.typing import Index, Progress
+from loadline.base.typing import Index, Progress, Real
 from loadline.devices.assembly import assemble
 from loadline.devices.fet import DRAIN, GATE, Condition, Fet
 from loadline.hb.spectrum import Spectrum, harmonics
@@ -45,47 +46,62 @@ def solve_cases(
     """
     spectrum = harmonics(cases.sizes["harmonic"] - 1)
     arrays = {str(name): variable.values for name, variable in cases.data_vars.items()}
-    results: dict[str, NDArray[Any]] = {}
-    conditions = np.empty((cases.sizes["case"], len(Condition._fields)))
 
-    def solve(task: tuple[Fet, Index]) -> tuple[Fet, Index, dict[str, NDArray[Any]]]:
-        fet, rows = task
+    def solve(fet: Fet, rows: Index) -> dict[str, NDArray[Any]]:
         chosen = {name: values[rows] for name, values in arrays.items()}
         surroundings = replace(_surroundings(spectrum, fet.condition, chosen), fixture=fixture)
         state = steady_state(fet, surroundings, np.ones((len(rows), 1)))
-        return fet, rows, figures_of(state, chosen["pavs_dbm"][:, None]) | phasors_of(state)
+        return figures_of(state, chosen["pavs_dbm"][:, None]) | phasors_of(state)
 
-    done = 0
-    for fet, rows, values in in_parallel(solve, _batches(model, cases, spectrum, time_domain)):
-        conditions[rows] = fet.condition
-        for name, part in values.items():
-            whole = results.get(name)
-            if whole is None:
-                whole = results[name] = np.empty((len(conditions), *part.shape[2:]), part.dtype)
-            whole[rows] = part[:, 0]
-        done += len(rows)
-        if progress:
-            progress(done, len(conditions))
+    asked = np.column_stack([arrays[name] for name in Condition._fields])
+    results, conditions = solve_by_condition(model, asked, spectrum, time_domain, solve, progress)
     result = cases.assign(labelled(results, ("case",)).data_vars)
     for name, column in zip(Condition._fields, conditions.T, strict=True):
         result[name] = result[name].copy(data=column)
     return result.assign_attrs(kind="simulation", columns=" ".join(["case", *FIGURES]))
 
 
-def _batches(
-    model: xr.Dataset, cases: xr.Dataset, spectrum: Spectrum, time_domain: bool
-) -> Iterator[tuple[Fet, Index]]:
-    """Yield each condition's transistor with its cases, a batch at a time."""
-    asked = np.column_stack([cases[name].values for name in Condition._fields])
-    _, first, group = np.unique(
-        np.nan_to_num(asked, nan=np.inf), axis=0, return_index=True, return_inverse=True
-    )
-    size = batch_size(spectrum)
-    for number, row in enumerate(first):
-        fet = assemble(model, Condition(*asked[row]), time_domain=time_domain)
-        rows = np.flatnonzero(group.ravel() == number)
-        for start in range(0, len(rows), size):
-            yield fet, rows[start : start + size]
+def solve_by_condition(
+    model: xr.Dataset,
+    asked: Real,
+    spectrum: Spectrum,
+    time_domain: bool,
+    solve: Callable[[Fet, Index], dict[str, NDArray[Any]]],
+    progress: Progress | None,
+) -> tuple[dict[str, NDArray[Any]], Real]:
+    """Call `solve` on batches of the points that share a condition, and gather what it returns.
+
+    `asked` is each point's `Condition`, (points, 3). `solve` takes the transistor and the rows of
+    a batch, and returns arrays (rows, 1, ...).
+
+    Returns:
+        Those arrays as (points, ...), and the conditions with their gaps filled.
+    """
+
+    def batches() -> Iterator[tuple[Fet, Index]]:
+        _, first, group = np.unique(
+            np.nan_to_num(asked, nan=np.inf), axis=0, return_index=True, return_inverse=True
+        )
+        size = batch_size(spectrum)
+        for number, row in enumerate(first):
+            fet = assemble(model, Condition(*asked[row]), time_domain=time_domain)
+            rows = np.flatnonzero(group.ravel() == number)
+            conditions[rows] = fet.condition
+            for start in range(0, len(rows), size):
+                yield fet, rows[start : start + size]
+
+    conditions = np.empty_like(asked)
+    results: dict[str, NDArray[Any]] = {}
+    done = 0
+    for rows, values in in_parallel(lambda task: (task[1], solve(*task)), batches()):
+        for name, part in values.items():
+            if name not in results:
+                results[name] = np.empty((len(asked), *part.shape[2:]), part.dtype)
+            results[name][rows] = part[:, 0]
+        done += len(rows)
+        if progress:
+            progress(done, len(asked))
+    return results, conditions
 
 
 def _surroundings(

@@ -26,6 +26,11 @@ def warn_of_limits(model: xr.Dataset, result: xr.Dataset) -> None:
     if outside := int(result["extrapolated"].sum()):
         advice = _advice(model, result) if model.attrs["current_source"] == "load-line" else []
         general = "Their voltages, bias or temperature lie beyond those of the model's data."
+        if model.attrs["current_source"] == "card":
+            general = (
+                "There the equation's current flows against vds (1 + λ·vds is negative), or the "
+                "voltages or the temperature lie beyond the card's data."
+            )
         warn(
             f"{outside} of {total} points left the measured region and have extrapolated = 1. "
             + " ".join(advice or [general])

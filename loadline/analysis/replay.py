@@ -5,7 +5,6 @@ power to a passive termination gets that termination and no EMF, as a tuner woul
 50 Ω and the wave that was measured coming in, as an active load or a generator would send it.
 """
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -13,13 +12,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from loadline.analysis.batches import batch_size, in_parallel
+from loadline.analysis.cases import solve_by_condition
 from loadline.analysis.figures import figures_of, labelled, phasors_of
 from loadline.analysis.measurement import MEASURABLE
 from loadline.analysis.steady_state import Surroundings, steady_state
 from loadline.base.power import Z0, to_dbm
 from loadline.base.typing import Bool, Complex, Index, Progress, Real
-from loadline.devices.assembly import assemble
 from loadline.devices.fet import DRAIN, GATE, Condition, Fet
 from loadline.hb.spectrum import harmonics
 from loadline.records.run import QUANTITIES
@@ -57,18 +55,7 @@ def replay(
     impedance, emf, passive = _thevenin(voltage, current, zsource)
     pavs_dbm = to_dbm(abs(emf[:, GATE, 1]) ** 2 / (8 * zsource.real))
 
-    def batches() -> Iterator[tuple[Fet, Index]]:
-        _, first, group = np.unique(
-            np.nan_to_num(conditions, nan=np.inf), axis=0, return_index=True, return_inverse=True
-        )
-        for number, row in enumerate(first):
-            fet = assemble(model, Condition(*conditions[row]), time_domain=time_domain)
-            rows = np.flatnonzero(group.ravel() == number)
-            for part in np.array_split(rows, len(rows) // batch_size(spectrum) + 1):
-                yield fet, part
-
-    def solve(task: tuple[Fet, Index]) -> tuple[Index, dict[str, NDArray[Any]]]:
-        fet, rows = task
+    def solve(fet: Fet, rows: Index) -> dict[str, NDArray[Any]]:
         around = Surroundings.matched(spectrum, frequency[rows, None], fet.condition)
         around.impedance[:, 1:], around.drive[:, 1:] = (
             impedance[rows].mT[:, 1:],
@@ -80,23 +67,12 @@ def replay(
             replace(state, voltage=v, current=i, terminal_voltage=v), pavs_dbm[rows, None]
         )
         values = figures_of(state, pavs_dbm[rows, None]) | phasors_of(state)
-        values |= {f"measured_{name}": seen[name] for name in MEASURABLE}
-        return rows, values | {"condition": np.tile(fet.condition, (len(rows), 1, 1))}
+        return values | {f"measured_{name}": seen[name] for name in MEASURABLE}
 
-    values: dict[str, NDArray[Any]] = {}
-    done = 0
-    for rows, parts in in_parallel(solve, (task for task in batches() if len(task[1]))):
-        for name, part in parts.items():
-            if name not in values:
-                values[name] = np.empty((len(frequency), *part.shape[2:]), part.dtype)
-            values[name][rows] = part[:, 0]
-        done += len(rows)
-        if progress:
-            progress(done, len(frequency))
-
+    values, filled = solve_by_condition(model, conditions, spectrum, time_domain, solve, progress)
     seen = {name: values.pop(f"measured_{name}") for name in MEASURABLE}
     _drop_unresolved(seen, voltage, current, passive)
-    solved_at = dict(zip(Condition._fields, values.pop("condition").T, strict=True))
+    solved_at = dict(zip(Condition._fields, filled.T, strict=True))
     with np.errstate(divide="ignore", invalid="ignore"):
         zload = -voltage[:, DRAIN, 1] / current[:, DRAIN, 1]
     given = {"frequency": frequency, "pavs_dbm": pavs_dbm, "zload": zload, "zsource": zsource}

@@ -124,9 +124,8 @@ def serve_bench(
     Yields:
         The bench. Its ``circuit.destroyed`` says what killed the transistor, or is empty.
     """
-    from loadline_instruments import simulated
-
     from loadline.bench.simulation import built_in_circuit, write_bench_file
+    from loadline_instruments import simulated
 
     for kind, name, known in (
         ("generator", generator, simulated.GENERATORS),

@@ -8,7 +8,7 @@ import xarray as xr
 
 from loadline.api.arguments import Source, numbers
 from loadline.api.files import STORE_SUFFIXES, load_kind
-from loadline.api.models import _device
+from loadline.api.models import load_device
 from loadline.api.records import read_records
 from loadline.base.errors import InputError, suggest
 from loadline.base.typing import Progress
@@ -59,7 +59,7 @@ def fit_card(
         if not 0 <= weight < math.inf:
             raise InputError(f"The weight of {name} must be a number from 0 up, not {weight}.")
     given = _quiescent(quiescent)
-    variables, measured = _device(device), _read(data, progress)
+    variables, measured = load_device(device), _read(data, progress)
     place = measured.attrs.get("source", "The dataset")
     if measured.attrs.get("kind") != "run":
         fitted = fit_curves(model, _points(measured), variables, weights, place)

@@ -7,9 +7,9 @@ from functools import partial
 from pkgutil import resolve_name
 from typing import Any
 
-from loadline.analysis.batches import in_parallel
 from loadline.analysis.loadpull.sweeps import Batch, Runner, Values, on_all_cores, solve_batch
 from loadline.base.errors import InputError, LoadlineError
+from loadline.base.parallel import in_parallel
 from loadline.base.typing import Index
 from loadline.base.version import __version__
 

@@ -11,6 +11,8 @@ from loadline.api.files import STORE_SUFFIXES, load
 from loadline.base.errors import InputError
 from loadline.base.typing import PathLike
 from loadline.formats import store, summaries
+from loadline.formats.exports.table import is_current_table, read_current_table
+from loadline.formats.exports.xnp import is_xnp, read_xnp
 from loadline.formats.measured import describe_loadpull_file, is_loadpull_file
 from loadline.formats.scope.options import parse_options
 from loadline.formats.sparameters import is_network_file
@@ -49,6 +51,10 @@ def _of_file(path: Path, scope: Mapping[str, object]) -> dict[str, Any]:
         return summaries.of_dataset(load(path))
     if suffix == ".toml":
         return _of_toml(path)
+    if is_xnp(path):
+        return summaries.of_dataset(read_xnp(path))
+    if is_current_table(path):
+        return summaries.of_dataset(read_current_table(path))
     if is_loadpull_file(path):
         return describe_loadpull_file(path)
     if is_network_file(path):

@@ -59,6 +59,13 @@ def save(dataset: xr.Dataset, path: PathLike) -> None:
     card = (".toml",) if dataset.attrs.get("current_source") == "card" else ()
     suffix = check_suffix(path, (*RESULT_SUFFIXES, *card))
     if suffix in STORE_SUFFIXES:
+        from loadline.bench.journal import journal_path
+
+        if (journal := journal_path(path)).exists():
+            raise InputError(
+                f"{path} belongs to an unfinished acquisition. Resume that, delete {journal.name}, "
+                "or choose another name."
+            )
         store.save(dataset, path)
     elif suffix == ".toml":
         from loadline.formats.card_file import write_card

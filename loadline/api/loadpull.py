@@ -18,14 +18,13 @@ from loadline.api.arguments import Source, condition_of, harmonic_count, numbers
 from loadline.api.cluster import batch_runner
 from loadline.api.files import load_kind
 from loadline.base.errors import InputError, suggest
-from loadline.base.limits import MAX_SWEEP_POINTS, check_limit
+from loadline.base.limits import LARGEST_DBM, MAX_SWEEP_POINTS, check_limit
 from loadline.base.power import Z0, impedance, reflection
 from loadline.base.typing import Complex, Progress, Real
 
 Pull = Literal["load", "source", "load2", "load3", "source2"]
 
 _MOST_WITH_PHASORS = 250_000  # points, whose phasors take 150 MB at ten harmonics
-_LARGEST_DBM = 200.0
 _ROUNDING = 1e-9  # of a reflection
 
 
@@ -173,8 +172,8 @@ def _levels(
     if pavs_dbm is None and compression_db is None:
         raise InputError("Give the drives (pavs) or a compression.")
     drives = None if pavs_dbm is None else numbers(pavs_dbm, "pavs_dbm")
-    if drives is not None and abs(drives).max() > _LARGEST_DBM:
-        raise InputError(f"The drives must be powers in dBm, within ±{_LARGEST_DBM:g}.")
+    if drives is not None and abs(drives).max() > LARGEST_DBM:
+        raise InputError(f"The drives must be powers in dBm, within ±{LARGEST_DBM:g}.")
     if compression_db is None:
         return drives, None
     return drives, numbers(compression_db, "compression", positive=True)

@@ -54,7 +54,7 @@ def build_model(
     if len(grid) != len(DEFAULT_SHAPE) or min(grid) < _FEWEST_NODES:
         raise InputError(f"The grid needs three sizes of {_FEWEST_NODES} or more, not {grid}.")
     check_limit(int(np.prod(grid, dtype=float)), MAX_GRID_NODES, "nodes in the grid")
-    tolerances, variables = _tolerances(drift or {}), _device(device)
+    tolerances, variables = _tolerances(drift or {}), load_device(device)
     run = read_records(records, progress=progress)
     if not run.attrs.get("complete", 1):
         warn(f"The run is incomplete; its {run.sizes['record']} finished records are used.")
@@ -65,7 +65,8 @@ def build_model(
     return model
 
 
-def _device(source: Source | None) -> xr.Dataset:
+def load_device(source: Source | None) -> xr.Dataset:
+    """Return the parasitics, capacitances and diodes of a device file or a model."""
     if source is None:
         return xr.Dataset()
     if isinstance(source, xr.Dataset):

@@ -13,7 +13,7 @@ from loadline.analysis.multitone.terminations import Terminations
 from loadline.analysis.multitone.two_tone import TwoTones
 from loadline.api.arguments import numbers
 from loadline.base.errors import InputError, suggest, warn
-from loadline.base.limits import MAX_SAMPLES, check_limit
+from loadline.base.limits import LARGEST_DBM, MAX_SAMPLES, check_limit
 from loadline.base.power import Z0
 from loadline.base.quantities import format_quantity
 from loadline.base.typing import Complex, PathLike, Real
@@ -22,7 +22,6 @@ from loadline.formats.iq_file import read_iq
 _LOWEST_ORDER, _HIGHEST_ORDER = 5, 15
 _SIDES = ("zsource", "zload")
 _ZONES = ("_baseband", "", *map(str, range(2, _HIGHEST_ORDER + 1)))
-_LARGEST_DBM = 200.0
 _WITH_SLOW_STATES = ("load-line", "demo")
 _SLOWEST_ENVELOPE = 100e3  # Hz: states with a time constant of 100 µs follow it by 1.6 %
 _PAPR_DB, _LOWEST_PAPR_DB = 7.0, 5.0
@@ -40,8 +39,8 @@ def number(value: float, name: str, *, positive: bool = False) -> float:
 def levels_of(values: ArrayLike, name: str) -> Real:
     """Return powers in dBm."""
     levels = numbers(values, name)
-    if np.abs(levels).max() > _LARGEST_DBM:
-        raise InputError(f"{name} must be a power in dBm, within ±{_LARGEST_DBM:g}.")
+    if np.abs(levels).max() > LARGEST_DBM:
+        raise InputError(f"{name} must be a power in dBm, within ±{LARGEST_DBM:g}.")
     return levels
 
 

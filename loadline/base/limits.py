@@ -7,6 +7,7 @@ MAX_SAMPLES = 200_000_000  # of one scope trace, all channels together
 MAX_RECORDS = 1_000_000
 MAX_GRID_NODES = 20_000_000
 MAX_SWEEP_POINTS = 50_000_000
+LARGEST_DBM = 200.0  # in size: anything beyond is not a power in dBm
 MAX_COLUMNS = 20_000  # of a table
 
 

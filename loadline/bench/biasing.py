@@ -10,13 +10,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from loadline_instruments import Supply
 
 from loadline.base.quantities import format_quantity
 from loadline.base.typing import Real
 from loadline.bench.bench_file import BenchFile, Bias, SupplySection
 from loadline.bench.points import BenchError
 from loadline.bench.safety import Stress, stress_of
+from loadline_instruments import Supply
 
 _DRAIN_STEPS = 5
 _GATE_STEPS = 60  # from pinch-off to the highest gate voltage allowed

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from loadline_instruments import Scope, Trace
 
 from loadline.base.power import Z0
 from loadline.base.typing import Complex, Real
 from loadline.bench.bench_file import BenchFile
 from loadline.bench.points import BenchError
 from loadline.records.phasors import PhasorFit, UnusableTraceError, fit_phasors
+from loadline_instruments import Scope, Trace
 
 _PERIODS = 4  # the fewest in a record
 _FIRST_RANGE = 0.1  # V

@@ -9,9 +9,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from loadline_instruments import Generator, Instrument, InstrumentError, Scope, Supply, connect
-from loadline_instruments.instrument import drivers
-
 from loadline.base.errors import InputError, suggest
 from loadline.bench.bench_file import BenchFile, InstrumentSection, SupplySection
 from loadline.bench.biasing import Biasing, Rail
@@ -19,6 +16,8 @@ from loadline.bench.locks import try_lock
 from loadline.bench.points import DRAIN, GATE, BenchError
 from loadline.bench.receiver import Receiver
 from loadline.bench.source import Source
+from loadline_instruments import Generator, Instrument, InstrumentError, Scope, Supply, connect
+from loadline_instruments.instrument import drivers
 
 _Kind = TypeVar("_Kind", bound=Instrument)
 

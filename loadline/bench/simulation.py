@@ -7,8 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from loadline_instruments.simulated import Amplifier, Circuit, SimulatedBench
-from loadline_instruments.simulated.circuit import HARMONICS
 
 from loadline.analysis.steady_state import Surroundings, steady_state
 from loadline.base.power import Z0
@@ -23,6 +21,8 @@ from loadline.formats.atomic import write_text
 from loadline.formats.tables import write_table
 from loadline.formats.touchstone import write_touchstone
 from loadline.hb.spectrum import harmonics
+from loadline_instruments.simulated import Amplifier, Circuit, SimulatedBench
+from loadline_instruments.simulated.circuit import HARMONICS
 
 _FULL_PLAN = {"drive": '"0.03, 0.08, 0.15:1.65:0.125"', "points": 420, "settle": '"15 ms"'}
 _SHORT_PLAN = {"drive": '"0.05, 0.15:1.65:0.1875"', "points": 200, "settle": "0"}

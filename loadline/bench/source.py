@@ -1,12 +1,12 @@
 """The generator as a source of waves at the device, changed only through safe states."""
 
 import numpy as np
-from loadline_instruments import Generator
 
 from loadline.base.power import waveform
 from loadline.base.typing import Complex
 from loadline.bench.bench_file import GeneratorSection
 from loadline.bench.points import DRAIN, GATE, INJECTED_HARMONICS, fundamentals
+from loadline_instruments import Generator
 
 
 class Source:

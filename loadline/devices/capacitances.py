@@ -55,7 +55,8 @@ class CapacitiveCore:
                 grid[axis], values = nodes + np.array([0, 1.0]), np.repeat(values, 2, axis)
             else:
                 limits[axis] = nodes[[0, -1]] + _MARGIN * np.ptp(nodes) * np.array([-1, 1])
-        limits[GATE, 0] = -np.inf if _is_pinched_off(values) else limits[GATE, 0]
+        if _is_pinched_off(values[:, grid[DRAIN] >= min(0, grid[DRAIN][-1])]):
+            limits[GATE, 0] = -np.inf
         return cls(Spline.monotone(grid, values, [_REACH * np.ptp(n) for n in grid]), limits)
 
     def add_to(self, response: Response, voltages: Voltages) -> None:

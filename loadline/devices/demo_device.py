@@ -14,7 +14,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 import xarray as xr
-from scipy.special import expit, logsumexp
+from scipy.special import expit
 
 from loadline.base.typing import Bool, Real
 from loadline.devices.capacitances import capacitance_table
@@ -23,7 +23,7 @@ from loadline.devices.fet import DRAIN, GATE, Condition, Intrinsic
 from loadline.hb.element import Dependence, Response, Voltages
 
 ROOM_TEMPERATURE = 25.0
-_PEAK_SOFTNESS = 0.15  # of the bias
+PEAK_SOFTNESS = 0.15  # of the bias
 
 # Each parameter's unit, then its value in "demo-gan" and in "demo-gaas".
 _PARAMETERS = {
@@ -107,11 +107,11 @@ class DemoGenerator:
     def add_to(self, response: Response, voltages: Voltages) -> None:
         vgs, vds = voltages.samples[:, GATE], voltages.samples[:, DRAIN]
         samples = vds.shape[1]
-        exponent = vds / (_PEAK_SOFTNESS * self.trap_reference)
-        total = np.asarray(logsumexp(exponent, axis=1))[:, None]
-        traps = _PEAK_SOFTNESS * (total - math.log(samples)) - 1
+        exponent = vds / (PEAK_SOFTNESS * self.trap_reference)
+        total = np.logaddexp.reduce(exponent, axis=1, keepdims=True)
+        traps = PEAK_SOFTNESS * (total - math.log(samples)) - 1
         traps_by_vds = np.exp(exponent - total) / self.trap_reference
-        cold, by_vgs, by_vds, by_traps = self._isothermal(vgs, vds, traps)
+        cold, by_vgs, by_vds, by_traps = self.isothermal(vgs, vds, traps)
 
         # h solves h (ambient + heating P h) = 1, where P is the power that would flow at h = 1.
         ambient = 1 + self.thermal_coefficient * (self.temperature - ROOM_TEMPERATURE)
@@ -136,7 +136,7 @@ class DemoGenerator:
     def outside(self, voltages: Voltages) -> Bool:
         return np.zeros(len(voltages.omega), bool)
 
-    def _isothermal(self, vgs: Real, vds: Real, traps: Real) -> tuple[Real, Real, Real, Real]:
+    def isothermal(self, vgs: Real, vds: Real, traps: Real) -> tuple[Real, Real, Real, Real]:
         """Return the current at h = 1 and its derivatives by vgs, vds and the traps' state."""
         overdrive = (vgs - self.pinch_off - self.trap_shift * traps) / self.turn_on_width
         gain = self.transconductance / self.peak_current

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from loadline.base.typing import Bool, Real
-from loadline.devices.demo_device import _PEAK_SOFTNESS, ROOM_TEMPERATURE, DemoGenerator
+from loadline.devices.demo_device import PEAK_SOFTNESS, ROOM_TEMPERATURE, DemoGenerator
 from loadline.devices.fet import DRAIN, GATE, Fet
 from loadline.devices.surface_generator import SurfaceGenerator
 from loadline.hb.element import Element, Response, Voltages
@@ -70,14 +70,14 @@ class _HeldDemo:
 
     def settled(self, voltages: Voltages, weights: Real, dissipation: float) -> Real:
         device, vds = self.generator, voltages.samples[:, DRAIN]
-        exponent = vds / (_PEAK_SOFTNESS * device.trap_reference)
-        traps = _PEAK_SOFTNESS * logsumexp(exponent, b=weights[:, None] / vds.shape[1]) - 1
+        exponent = vds / (PEAK_SOFTNESS * device.trap_reference)
+        traps = PEAK_SOFTNESS * logsumexp(exponent, b=weights[:, None] / vds.shape[1]) - 1
         rise = device.temperature - ROOM_TEMPERATURE + device.thermal_resistance * dissipation
         return np.array([traps, 1 / (1 + device.thermal_coefficient * rise)])
 
     def add_to(self, response: Response, voltages: Voltages) -> None:
         (traps, heat), samples = self.states, voltages.samples
-        cold = self.generator._isothermal(samples[:, GATE], samples[:, DRAIN], traps)
+        cold = self.generator.isothermal(samples[:, GATE], samples[:, DRAIN], traps)
         _add(response, *(heat * part for part in cold[:3]))
 
     def outside(self, voltages: Voltages) -> Bool:

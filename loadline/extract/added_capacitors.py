@@ -16,11 +16,11 @@ import numpy as np
 import xarray as xr
 from scipy.optimize import least_squares
 
-from loadline.analysis.batches import in_parallel
 from loadline.analysis.multitone.sensitivity import Linearised, linearised
 from loadline.analysis.multitone.two_tone import TwoTones
 from loadline.analysis.steady_state import SteadyState
 from loadline.base.errors import InputError, warn
+from loadline.base.parallel import in_parallel
 from loadline.base.power import to_dbm
 from loadline.base.typing import Bool, Complex, Progress, Real
 from loadline.devices.added_capacitors import ADDED_CAPACITORS

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from loadline.analysis.multitone.two_tone import PRODUCTS
 from loadline.base.errors import InputError
+from loadline.base.limits import LARGEST_DBM
 from loadline.base.typing import PathLike, Real
 from loadline.formats.tables import Column, read_table
 
 _POWERS = tuple(PRODUCTS)[:4]  # the tones and IM3
-_LARGEST_DBM = 200.0
 _COLUMNS = (
     Column("frequency", "Hz", ("freq",)),
     Column("spacing", "Hz"),
@@ -68,8 +68,8 @@ def _rows(columns: Mapping[str, Real], name: str, where: Callable[[int], str]) -
         raise InputError(f"{name} holds no IM3. Give im3_low_dbm or im3_high_dbm, or both.")
     for wrong, rule in (
         (~(tones > 0).all(axis=1), "the frequency and the spacing must be positive"),
-        (~(abs(drive) <= _LARGEST_DBM), "pavs_dbm must be a power in dBm"),
-        ((abs(powers) > _LARGEST_DBM).any(axis=1), "the measured powers must be in dBm"),
+        (~(abs(drive) <= LARGEST_DBM), "pavs_dbm must be a power in dBm"),
+        ((abs(powers) > LARGEST_DBM).any(axis=1), "the measured powers must be in dBm"),
     ):
         if wrong.any():
             raise InputError(f"{where(int(np.argmax(wrong)))}: {rule}.")

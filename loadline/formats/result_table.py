@@ -22,7 +22,7 @@ def write_result_table(result: xr.Dataset, path: PathLike) -> None:
     """
     variables: dict[str, xr.Variable] = {}
     for name in result.attrs["columns"].split():
-        variables |= _selected(result, name)
+        variables |= listed_columns(result, name)
     widest = max(variables.values(), key=lambda variable: variable.ndim)
     sizes = dict(widest.sizes)
     for variable in variables.values():
@@ -37,7 +37,8 @@ def write_result_table(result: xr.Dataset, path: PathLike) -> None:
     write_table(path, columns)
 
 
-def _selected(result: xr.Dataset, listed: str) -> dict[str, xr.Variable]:
+def listed_columns(result: xr.Dataset, listed: str) -> dict[str, xr.Variable]:
+    """Return the variables that one word of the attribute ``columns`` stands for."""
     name, _, harmonic = listed.partition(":")
     variable = result[name].variable
     if harmonic:

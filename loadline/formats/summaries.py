@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from loadline.analysis.self_check import ERRORS
-from loadline.base.errors import InputError
+from loadline.base.errors import InputError, some
 from loadline.base.typing import PathLike
 from loadline.devices.fet import Condition
 from loadline.formats.cases_file import read_cases
@@ -89,7 +89,12 @@ def _of_result(result: xr.Dataset) -> Summary:
         name: int(result[name].sum()) for name in ("converged", "extrapolated") if name in result
     }
     points = {"points": result["converged"].size} if "converged" in result else {}
-    return {"sizes": dict(result.sizes)} | points | flags | {"variables": list(result.data_vars)}
+    return (
+        {"sizes": dict(result.sizes)}
+        | points
+        | flags
+        | {"variables": some(list(result.data_vars), 40)}
+    )
 
 
 def _scalars(dataset: xr.Dataset) -> Summary:

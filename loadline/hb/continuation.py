@@ -7,7 +7,7 @@ from loadline.hb.newton import Circuit, Solution, newton
 
 TOLERANCE = 1e-6
 
-_HISTORY = 3  # solutions that the predictor's polynomial passes through
+_HISTORY = 4  # solutions that the predictor's polynomial passes through
 _ITERATIONS = 14  # for a step from a prediction; a shorter step is cheaper than more of them
 _LAST_ITERATIONS = 60  # for a start or a jump, where there is no shorter step
 _JUMPS = (1.0, 1.5, 2.2, 3.3, 5.0, 0.5, 0.0)

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from loadline.base.typing import Bool, Complex, Real
+from loadline.base.typing import Complex, Real
 from loadline.table.load_lines import LoadLines
 from loadline.table.region import Coordinates, driven
 from loadline.table.regression import (
@@ -18,6 +18,7 @@ from loadline.table.regression import (
     ridge,
     spread_out,
 )
+from loadline.table.superposition import Injection, Superposition
 
 DEFAULT_SHAPE = (31, 19, 29)
 
@@ -25,9 +26,6 @@ _MARGIN = 1.05  # of the measured Vd1
 _LEAST_SIDE = 0.12  # of the longer side of an axis: RF loads can look slightly active
 _MOST_CENTRES = 500
 _LENGTHS = (1.0, 3.0)  # of the bounded kernel
-_RECORDS_FOR_A_SLOPE = 8  # injected records for each coefficient of the harmonic terms
-_SLOPE_SCALES = (0.03, 0.3)
-_WORTHWHILE = 0.8  # the harmonic terms must cut the error to this share
 
 
 class Grid(NamedTuple):
@@ -58,18 +56,6 @@ def _quadratic_axis(values: Real, count: int) -> Real:
     return np.concatenate([-sides[0] * negative[:-1] ** 2, sides[1] * positive**2])
 
 
-class Injection(NamedTuple):
-    """Harmonic voltages that were varied on purpose.
-
-    Attributes:
-        inputs: The (port, harmonic) of each.
-        records: (records,): whether a record holds any of them.
-    """
-
-    inputs: list[tuple[int, int]]
-    records: Bool
-
-
 def tabulate(
     lines: LoadLines, currents: Complex, grid: Grid, injection: Injection, bounded: bool
 ) -> Complex:
@@ -88,10 +74,10 @@ def tabulate(
     usable = driven(lines.drive, lines.vd1)
     lines, currents = lines[usable], currents[usable]
     coordinates = Coordinates.of(lines.drive, lines.vd1)
-    scale = coordinates.amplitude(lines.drive, lines.vd1)[:, None]
-    points = coordinates(scale[:, 0], lines.vd1)
+    scale = coordinates.amplitude(lines.drive, lines.vd1)
+    points = coordinates(scale, lines.vd1)
     small = _SmallSignal.fit(lines, currents)
-    values = ((currents - small(lines.drive, lines.vd1)) / scale).view(float)
+    values = ((currents - small(lines.drive, lines.vd1)) / scale[:, None]).view(float)
 
     centres = spread_out(points, _MOST_CENTRES)
     candidates = (
@@ -100,30 +86,32 @@ def tabulate(
         else [biharmonic_features(centres)]
     )
     fit, features = min(
-        ((ridge(f(points), values), f) for f in candidates), key=lambda c: c[0].error
+        ((ridge(f(points), values), f) for f in candidates), key=lambda trial: trial[0].error
     )
+    terms = Superposition.fit(
+        lines,
+        injection._replace(records=injection.records[usable]),
+        points,
+        scale,
+        values,
+        features,
+    )
+
     drive, vd1 = grid.nodes()
     amplitude = coordinates.amplitude(drive, vd1)
     nodes = coordinates(amplitude, vd1)
+    # Below the weakest record the device turns linear, and the rest fades faster than the drive.
+    weak = np.minimum(amplitude / scale.min(), 1)
+    fade = (weak**2 * (3 - 2 * weak))[..., None]
     table = np.zeros((*drive.shape, 1 + 2 * len(injection.inputs), currents.shape[1]), complex)
-
-    if injection.inputs and (injected := injection.records[usable]).any():
-        inputs = np.column_stack([lines.voltage[:, port, k] for port, k in injection.inputs])
-        slopes = _Slopes(points, inputs.view(float) / scale, injected)
-        trials = [
-            (ridge(np.hstack([features(points), size * slopes.columns]), values), size)
-            for size in _SLOPE_SCALES
-        ]
-        joint, size = min(trials, key=lambda trial: trial[0].error)
-        if joint.error < _WORTHWHILE * fit.error:
-            count = len(fit.coefficients)
-            fit = joint._replace(coefficients=joint.coefficients[:count])
-            table[1:, ..., 1:, :] = slopes.at(nodes[1:], size * joint.coefficients[count:])
-
     table[..., 0, :] = small(drive, vd1)
     for level in range(1, len(grid.drive)):
-        rest = features.combined(nodes[level], fit.coefficients).view(complex)
-        table[level, ..., 0, :] += amplitude[level, ..., None] * rest
+        if terms is None:
+            rest = features.combined(nodes[level], fit.coefficients)
+        else:
+            rest, slopes = terms.at(nodes[level])
+            table[level, ..., 1:, :] = slopes.view(complex)
+        table[level, ..., 0, :] += amplitude[level, ..., None] * fade[level] * rest.view(complex)
     return table
 
 
@@ -151,20 +139,3 @@ class _SmallSignal(NamedTuple):
         currents = np.zeros((*drive.shape, self.lines), complex)
         currents[..., 0], currents[..., 1] = self.quiescent, self.gm * drive + self.gds * vd1
         return currents
-
-
-class _Slopes:
-    """The columns of the harmonic terms: each input times a few smooth functions of the point."""
-
-    def __init__(self, points: Real, inputs: Real, injected: Bool) -> None:
-        count = np.clip(injected.sum() // (_RECORDS_FOR_A_SLOPE * inputs.shape[1]), 2, 60)
-        self._features = bounded_features(spread_out(points[injected], int(count)), _LENGTHS[0])
-        self._sizes = np.sqrt((inputs[injected] ** 2).mean(axis=0))
-        products = (inputs / self._sizes)[:, :, None] * self._features(points)[:, None]
-        self.columns = products.reshape(len(points), -1)
-
-    def at(self, points: Real, coefficients: Real) -> Complex:
-        """Return the slopes (..., inputs, lines) in S."""
-        blocks = np.split(coefficients, len(self._sizes))
-        slopes = [self._features.combined(points, block).view(complex) for block in blocks]
-        return np.asarray(np.stack(slopes, axis=-2) / self._sizes[:, None])

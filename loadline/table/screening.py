@@ -5,14 +5,13 @@ from collections.abc import Callable
 import numpy as np
 from scipy.ndimage import median_filter
 from scipy.spatial import KDTree
-from scipy.stats import rankdata
 
 from loadline.base.errors import InputError
 from loadline.base.power import Z0, impedance, waveform
 from loadline.base.typing import Bool, Complex, Index, Real
-from loadline.table.grid import Injection
 from loadline.table.load_lines import LoadLines
 from loadline.table.region import Coordinates, driven
+from loadline.table.superposition import Injection
 from loadline.table.surface import Surface
 
 _NEIGHBOURS = 25
@@ -103,7 +102,7 @@ def misfit(lines: LoadLines, surface: Surface) -> Real:
 
 def find_outliers(lines: LoadLines, misfits: Real) -> Bool:
     """Say which records fit far worse than others of like drive and swing; misfits are shares."""
-    ranks = rankdata(np.column_stack([lines.drive, abs(lines.vd1)]), axis=0)
+    ranks = np.column_stack([lines.drive, abs(lines.vd1)]).argsort(axis=0).argsort(axis=0)
     _, near = KDTree(ranks).query(ranks, min(_NEIGHBOURS, len(lines)))
     usual = np.median(misfits[near], axis=1)
     # A fault that moves a record among others with the same fault is still far above the rest.

@@ -4,6 +4,7 @@
     s2 = sqrt(var(vd) / drain_scale² + ε²) - ε
     s3 = var(vg) / gate_scale²
 
+ε is `drain_rounding`: the swing at which the traps' response turns from quadratic to linear.
 Over the records each lies within ±1. Beyond that it saturates, so that the current stays bounded.
 """
 
@@ -16,23 +17,26 @@ from loadline.base.typing import Complex, Real
 from loadline.table.load_lines import LoadLines
 
 STATES = 3
-RMS_ROUNDING = 0.05  # ε, which keeps the rms differentiable at zero
+_ROUNDING = 0.1
 STATE_REACH = 0.5  # how far a state can go beyond ±1
 
 
 class StateScales(NamedTuple):
-    """What the states are measured in: W, W, V and V."""
+    """What the states are measured in: W, W, V, V and a pure number."""
 
     power_centre: float
     power_scale: float
     drain_scale: float
     gate_scale: float
+    drain_rounding: float
 
     @classmethod
     def of(cls, lines: LoadLines) -> Self:
         power = _dissipation(lines)
         gate, drain = np.sqrt(_variance(lines.voltage[..., 1:]).max(axis=0))
-        return cls((power.max() + power.min()) / 2, np.ptp(power) / 2 or 1.0, drain, gate)
+        return cls(
+            (power.max() + power.min()) / 2, np.ptp(power) / 2 or 1.0, drain, gate, _ROUNDING
+        )
 
     def states(self, lines: LoadLines) -> Real:
         """Return the records' states: (records, 3)."""
@@ -46,11 +50,11 @@ class StateScales(NamedTuple):
             The states (points, 2), and ∂s/∂Re V + j ∂s/∂Im V, (points, 2, 2, lines).
         """
         gate, drain = voltage[:, 0, 1:] / self.gate_scale, voltage[:, 1, 1:] / self.drain_scale
-        rms = np.sqrt(_variance(drain) + RMS_ROUNDING**2)
+        rms = np.sqrt(_variance(drain) + self.drain_rounding**2)
         gradient = np.zeros((len(voltage), 2, *voltage.shape[1:]), complex)
         gradient[:, 0, 1, 1:] = drain * (0.5 / self.drain_scale / rms)[:, None]
         gradient[:, 1, 0, 1:] = gate / self.gate_scale
-        return np.column_stack([rms - RMS_ROUNDING, _variance(gate)]), gradient
+        return np.column_stack([rms - self.drain_rounding, _variance(gate)]), gradient
 
 
 @kernel

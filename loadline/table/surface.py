@@ -6,12 +6,14 @@ curvature that the small harmonics measure. Knots and smoothing come from cross-
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 from scipy.ndimage import median_filter
 
+from loadline.base.parallel import in_parallel
 from loadline.base.power import waveform
 from loadline.base.spline import Spline
 from loadline.base.typing import Bool, Complex, Index, Real
@@ -25,12 +27,12 @@ FOLDS = 5
 
 _MOST_RECORDS = 2500  # more add time but no accuracy; the table uses them all
 _FEW_RECORDS = 500  # enough to choose the knots
-_PILOT_CELLS = (6, 6)
-_CELLS = ((4, 4), (6, 6), (9, 8), (13, 10))
+_CELLS = ((6, 6), (9, 8), (12, 10))
 # Penalties are in 1 / (peak current)².
-_LEAST_SMOOTHING, _PILOT_SMOOTHING, _MOST_SMOOTHING = 1e1, 1e4, 1e7
+_LEAST_SMOOTHING, _PILOT_SMOOTHING, _FIRST_SMOOTHING, _MOST_SMOOTHING = 1e1, 1e2, 1e4, 1e7
 _ANCHOR = 1e6  # holds the current at vd = 0 to zero, within a thousandth of the peak
 _WORTHWHILE = 0.93  # finer knots or less smoothing must cut the error to this share
+_PROMISING = 0.7  # still finer knots are tried only after a cut to this share
 _CHUNK_SAMPLES = 4096
 
 
@@ -80,40 +82,37 @@ def folds_of(count: int) -> Index:
 
 def fit_pilot(lines: LoadLines, bias_terms: Real) -> Surface:
     """Fit a coarse surface that a few wild records cannot pull."""
-    lines = lines[at_most(len(lines), 2 * _FEW_RECORDS)]
+    lines = lines[at_most(len(lines), _FEW_RECORDS)]
     samples = waveform(lines.voltage, 32)
     centre = np.median(lines.voltage[..., 0].real, axis=0)
     swings = np.stack([centre - samples.min(axis=-1), samples.max(axis=-1) - centre])
     usual = np.minimum(swings.max(axis=1), 1.5 * np.quantile(swings, 0.95, axis=1))
     tame = (swings <= usual[:, None]).all(axis=(0, 2))
-    fitter = _Fitter(lines[tame], bias_terms)
-    basis = fitter.basis(_PILOT_CELLS)
-    drive = fitter.lines.drive
-    weights = (
-        1e3 / fitter.peak / (drive / drive.max() + 0.2)[:, None] * np.ones(lines.current.shape[1])
-    )
-    for _ in range(4):
-        equations = fitter.equations(basis, weights, np.ones(len(drive), bool))
-        surface = fitter.surface(basis, fitter.solve(basis, equations, _PILOT_SMOOTHING))
-        weights = fitter.weights(surface, separately=False)
-    return surface
+    lines = lines[tame]
+    return _Fitter(lines, bias_terms, StateScales.of(lines), Prior.fit(lines)).robust_fit()
 
 
 def fit_surface(lines: LoadLines, pilot: Surface) -> SurfaceFit:
     """Fit the surface to records that hold no outliers."""
     scales, folds = StateScales.of(lines), folds_of(len(lines))
+    prior = Prior.fit(lines)
     few, many = _thinned(lines, _FEW_RECORDS), _thinned(lines, _MOST_RECORDS)
-    fitter = _Fitter(lines[few], pilot.bias_terms, scales)
-    weights = fitter.weights(pilot)
-    best = None
-    for cells in _CELLS:
-        start = best.smoothing * 10 if best else _MOST_SMOOTHING
-        finer = fitter.cross_validate(fitter.basis(cells), weights, folds[few], start)
-        if best and finer.error > _WORTHWHILE * best.error:
+    fitter = _Fitter(lines[few], pilot.bias_terms, scales, prior)
+    # The pilot's own misses hide the scatter of the small harmonics, so that is found anew.
+    basis = fitter.basis(_CELLS[0])
+    equations = fitter.equations(basis, fitter.weights(pilot), np.ones(len(few), bool))
+    weights = fitter.weights(
+        fitter.surface(basis, fitter.solve(basis, equations, _FIRST_SMOOTHING))
+    )
+    best = fitter.cross_validate(basis, weights, folds[few], _MOST_SMOOTHING)
+    for cells in _CELLS[1:]:
+        finer = fitter.cross_validate(fitter.basis(cells), weights, folds[few], best.smoothing * 10)
+        gain = finer.error / best.error
+        if gain < _WORTHWHILE:
+            best = finer
+        if gain > _PROMISING:
             break
-        best = finer
-    assert best is not None
-    fitter = _Fitter(lines[many], pilot.bias_terms, scales)
+    fitter = _Fitter(lines[many], pilot.bias_terms, scales, prior)
     weights = fitter.weights(best.fit.whole)
     return fitter.cross_validate(best.basis, weights, folds[many], best.smoothing * 10).fit
 
@@ -140,12 +139,10 @@ class _Fitter:
     """Penalised least squares. `equations` are [X y]ᵀ [X y], weighted, so that they add up."""
 
     def __init__(
-        self, lines: LoadLines, bias_terms: Real, scales: StateScales | None = None
+        self, lines: LoadLines, bias_terms: Real, scales: StateScales, prior: Prior
     ) -> None:
-        self.lines, self.bias_terms = lines, bias_terms
-        self.scales = scales or StateScales.of(lines)
-        self.prior = Prior.fit(lines)
-        self.factors = _factors(lines, self.scales, bias_terms)
+        self.lines, self.bias_terms, self.scales, self.prior = lines, bias_terms, scales, prior
+        self.factors = _factors(lines, scales, bias_terms)
         self.peak = float(np.quantile(np.abs(lines.current).sum(axis=1), 0.98))
 
     def basis(self, cells: tuple[int, int]) -> SurfaceBasis:
@@ -155,11 +152,9 @@ class _Fitter:
     def surface(self, basis: SurfaceBasis, coefficients: Real) -> Surface:
         return Surface(basis.spline(coefficients), self.scales, self.bias_terms)
 
-    def weights(self, surface: Surface, separately: bool = True) -> Real:
+    def weights(self, surface: Surface) -> Real:
         """Return 1 / scatter, (records, lines), lowered further for records far beyond it."""
         squares = np.abs(surface.residual(self.lines)) ** 2
-        if not separately:
-            squares[:] = squares.mean(axis=1, keepdims=True)
         order = np.argsort(self.lines.drive)
         scatter = np.empty_like(squares)
         window = max(len(order) // 10, 15)
@@ -189,16 +184,31 @@ class _Fitter:
         factor = linalg.cho_factor(matrix.T, overwrite_a=True, check_finite=False)
         return np.asarray(linalg.cho_solve(factor, pull, check_finite=False))
 
+    def robust_fit(self) -> Surface:
+        """Minimise the records' misfits, not their squares."""
+        basis, drive = self.basis(_CELLS[0]), self.lines.drive
+        usual = self.peak * (drive / drive.max() + 0.1)[:, None] / 300
+        scatter = usual
+        for _ in range(4):
+            weights = np.broadcast_to(1 / scatter, self.lines.current.shape)
+            equations = self.equations(basis, weights, np.ones(len(drive), bool))
+            surface = self.surface(basis, self.solve(basis, equations, _PILOT_SMOOTHING))
+            misfit = np.linalg.norm(surface.residual(self.lines), axis=1, keepdims=True) / usual
+            scatter = usual * np.sqrt(np.maximum(misfit / np.median(misfit), 1))
+        return surface
+
     def cross_validate(
         self, basis: SurfaceBasis, weights: Real, folds: Index, smoothing: float
     ) -> _Choice:
         """Lower the smoothing tenfold at a time, for as long as the left-out folds gain."""
-        parts = [self.equations(basis, weights, folds == fold) for fold in range(FOLDS)]
+        members = [folds == fold for fold in range(FOLDS)]
+        parts = list(in_parallel(partial(self.equations, basis, weights), members))
         whole = np.sum(parts, axis=0)
         tested = parts if len(folds) < _FEW_RECORDS else parts[:2]
         best = (np.inf, smoothing, np.zeros(basis.size))
         while smoothing >= _LEAST_SMOOTHING:
-            blind = [self.solve(basis, whole - part, smoothing) for part in tested]
+            solve = partial(self.solve, basis, smoothing=smoothing)
+            blind = list(in_parallel(solve, (whole - part for part in tested)))
             misses = [np.append(coefficients, -1) for coefficients in blind]
             error = sum(
                 float(miss @ part @ miss) for miss, part in zip(misses, tested, strict=True)

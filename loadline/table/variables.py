@@ -8,15 +8,16 @@ import xarray as xr
 from loadline.base.power import waveform
 from loadline.base.typing import Complex, Real
 from loadline.table.biases import NAMES, UNITS, Biases
-from loadline.table.grid import Grid, Injection, tabulate
+from loadline.table.grid import Grid, tabulate
 from loadline.table.load_lines import LoadLines
 from loadline.table.region import Region
 from loadline.table.states import STATES, StateScales
+from loadline.table.superposition import Injection
 from loadline.table.surface import Surface
 
 AXES = ("vg1", "vd1_re", "vd1_im")
 SURFACE_AXES = ("surface_vg", "surface_vd")
-STATE_UNITS = dict(zip(StateScales._fields, ("W", "W", "V", "V"), strict=True))
+STATE_UNITS = dict(zip(StateScales._fields, ("W", "W", "V", "V", "1"), strict=True))
 # The directions in which the reach of the load lines over (vg, vd) is stored.
 OUTLINE = np.exp(2j * np.pi * np.arange(16) / 16)
 

@@ -1,4 +1,4 @@
-import warnings
+from functools import partial
 
 import numpy as np
 import pytest
@@ -7,12 +7,9 @@ from loadline.api.design import design_amplifier
 from loadline.api.files import save
 from loadline.api.simulation import simulate
 from loadline.base.errors import InputError, LoadlineWarning
+from tests.models import quietly
 
-
-def design(*arguments, **options):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", LoadlineWarning)
-        return design_amplifier(*arguments, **options)
+design = partial(quietly, design_amplifier)
 
 
 @pytest.mark.parametrize(
@@ -21,9 +18,7 @@ def design(*arguments, **options):
 def test_its_file_simulates_to_the_chosen_load_line(demo_model, tmp_path, operation):
     designed = design(demo_model, [2e9, 10e9], operation)
     save(designed, tmp_path / "design.csv")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", LoadlineWarning)
-        again = simulate(demo_model, tmp_path / "design.csv")
+    again = quietly(simulate, demo_model, tmp_path / "design.csv")
     for name in ("2 GHz exact", "10 GHz exact"):
         chosen, found = designed.sel(case=name), again.sel(case=name)
         k = np.flatnonzero(chosen["z_generator"].notnull())

@@ -2,7 +2,6 @@ import signal
 
 import numpy as np
 import pytest
-from loadline_instruments.simulated.scpi import ScpiInstrument
 
 from benchmarks.bench_faults import edit
 from loadline.api.bench import acquire
@@ -11,6 +10,7 @@ from loadline.bench.bench_file import Limits
 from loadline.bench.journal import read_run
 from loadline.bench.points import BenchError
 from loadline.bench.safety import stress_of
+from loadline_instruments.simulated.scpi import ScpiInstrument
 from tests.bench.support import assert_off_and_alive, replace_text, watch_stress
 
 LIMITS = Limits(vds_peak=60, vgs_min=-8, vgs_max=1, ig_max=0.01, id_max=1, dissipation=10)

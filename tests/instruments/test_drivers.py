@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+
 from loadline_instruments import (
     Generator,
     InstrumentError,
@@ -10,7 +11,6 @@ from loadline_instruments import (
     connect,
 )
 from loadline_instruments.simulated import GENERATORS, SCOPES, SUPPLIES
-
 from tests.instruments.toy import GM, THRESHOLD, TIMEOUT, bias, connected, phasor, serving
 
 

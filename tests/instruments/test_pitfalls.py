@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+
 from loadline_instruments import Generator, InstrumentError, LinkError, Scope, Supply, connect
 from loadline_instruments.simulated import GENERATORS, SUPPLIES, scopes
-
 from tests.instruments.toy import TIMEOUT, bias, connected, say
 
 

@@ -3,10 +3,10 @@ import time
 import numpy as np
 import pytest
 import skrf
+
 from loadline_instruments.simulated import Amplifier, Circuit, Faults
 from loadline_instruments.simulated.circuit import HARMONICS, Source
 from loadline_instruments.simulated.scpi import split_message
-
 from tests.instruments.toy import bias, connected, linear_fet, raw_socket, say, serving
 
 

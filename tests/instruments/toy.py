@@ -5,6 +5,7 @@ from contextlib import ExitStack, contextmanager
 from types import SimpleNamespace
 
 import numpy as np
+
 from loadline_instruments import Generator, Scope, Supply, connect
 from loadline_instruments.simulated import Circuit, SimulatedBench
 

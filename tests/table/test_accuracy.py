@@ -1,7 +1,5 @@
 """Models from 2 MHz records against the truth at microwave frequencies."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,13 +9,11 @@ from loadline.api.simulation import simulate, small_signal
 from loadline.base.errors import InputError, LoadlineWarning
 from loadline.devices.demo_device import demo_device
 from loadline.devices.fet import Condition
-from tests.models import simulated_run
-
-
-def quietly(function, *arguments, **options):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", LoadlineWarning)
-        return function(*arguments, **options)
+from loadline.records.run import terminals_of
+from loadline.table.load_lines import LoadLines
+from loadline.table.superposition import Injection
+from loadline.table.variables import table_variables
+from tests.models import CORNERS, doubled_device, quietly, simulated_run, sweeps
 
 
 @pytest.mark.parametrize(
@@ -51,17 +47,13 @@ def test_far_beyond_the_top_drive_the_result_is_physical_and_flagged(reference_m
     assert ((result["efficiency_pct"] > 0) & (result["efficiency_pct"] < 70)).all()
 
 
-def assert_predicts(model, truth, limits=(0.3, 2), top=16, scale=1.0, **more):
-    drives, loads = np.meshgrid(
-        top - np.array([24, 12, 6, 3, 0]), [50, 80 + 30j, 30 - 20j, 60 + 55j]
-    )
-    cases = {"frequency": 4e9, "pavs_dbm": drives, "zload": scale * loads} | more
+def assert_predicts(model, truth, limits=(0.3, 2), **conditions):
+    cases = sweeps(**conditions)
     predicted, true = (quietly(simulate, each, cases) for each in (model, truth))
     assert predicted["converged"].all()
     assert predicted["extrapolated"].mean() <= 0.25
     errors = [float(abs(predicted[name] - true[name]).max()) for name in ("pout_dbm", "pae_pct")]
     assert errors[0] < limits[0] and errors[1] < limits[1], errors  # noqa: PT018
-    return errors
 
 
 @pytest.mark.parametrize("zload2", [50, 0.5, 2 + 120j, 2 - 60j])
@@ -81,30 +73,17 @@ def test_a_gaas_device():
 
 
 def test_a_doubled_periphery(demo_model, truth):
-    doubled = truth.copy()
-    for name in ("peak_current", "transconductance", "c11", "c12", "c21", "c22"):
-        doubled[name] = 2 * truth[name]
-    for name in ("rg", "rd", "rs", "thermal_resistance"):
-        doubled[name] = truth[name] / 2
-    assert_predicts(scale_model(demo_model, 2), doubled, top=19, scale=0.5)
+    assert_predicts(scale_model(demo_model, 2), doubled_device(truth), top=19, scale=0.5)
     assert scale_model(demo_model, 2, fingers=1)["rg"] == 2 * truth["rg"]
 
 
 def test_between_measured_biases_and_temperatures(truth):
-    conditions = [
-        (-2.5, 20, 25),
-        (-2.2, 20, 25),
-        (-2.5, 28, 25),
-        (-2.2, 28, 25),
-        (-2.5, 24, 85),
-        (-2.2, 24, 85),
-    ]
     runs = [
         simulated_run(truth, Condition(*each), loads=36, levels=8, seed=n)
-        for n, each in enumerate(conditions)
+        for n, each in enumerate(CORNERS)
     ]
     model = build_model(runs, device=truth)
-    np.testing.assert_allclose(np.column_stack([model[n] for n in Condition._fields]), conditions)
+    np.testing.assert_allclose(np.column_stack([model[n] for n in Condition._fields]), CORNERS)
     for between in ((-2.35, 24, 55), (-2.4, 22, 25)):
         assert_predicts(model, truth, top=15, **Condition(*between)._asdict())
     with pytest.warns(LoadlineWarning, match="measured at vg_dc = -2.5 to -2.2.*vd_dc = 35"):
@@ -119,27 +98,29 @@ def test_with_one_bias_another_is_flagged(demo_model, other):
 
 
 def test_measured_harmonic_tuning(truth, demo_run):
-    tuned = simulated_run(truth, injection=0.35, seed=1)
+    tuned = simulated_run(truth, injection=0.25, seed=1)
     model = quietly(build_model, [demo_run, tuned], device=truth)
     assert model["injected_harmonic"].values.tolist() == [2, 3]
     for zload2 in (0.5, 2 + 120j):
         assert_predicts(model, truth, (0.1, 1), zload2=zload2)
 
-    # With no capacitances the gate stays a sine, and only the drain's harmonics matter.
-    core = truth.drop_vars(["c11", "c12", "c21", "c22"])
-    plain, superposed = (
-        assert_predicts(
-            quietly(build_model, run, device=core, method="paper"),
-            core,
-            (3, 30),
-            top=13,
-            zload2=0.5,
-            zload3=0.5,
-        )
-        for run in (demo_run, [demo_run, tuned])
-    )
-    assert superposed[0] < plain[0] / 2
-    assert superposed[1] < plain[1] / 2
+
+def test_superposition_recovers_known_slopes(demo_run):
+    """A linear generator, plus I1 += S V2 + T conj(V2), on a bench with 50 Ω at harmonic 2."""
+    random, s, t = np.random.default_rng(0), 0.002 + 0.001j, -0.001 + 0.003j
+    terminals = terminals_of(demo_run)[::2, :, :3]
+    voltage = terminals[:, ::2].copy()
+    voltage[:, 0, 1:], voltage[:, 1, 2] = abs(voltage[:, 0, 1:2]) * [1, 0], 0
+    voltage[::2, 1, 2] = random.normal(size=(len(voltage) // 2, 2)).view(complex)[:, 0]
+    (vg1, vd1), vd2 = voltage[..., 1].T, voltage[:, 1, 2]
+    current = np.column_stack([0.1 + 0 * vg1, 0.2 * vg1 + 0.002 * vd1, 0.004 * vd2])
+    current[:, 1] += s * vd2 + t * vd2.conj()
+    lines = LoadLines(voltage, current, np.zeros(len(current), int))
+    table = table_variables("table", lines, current, (9, 9, 9), Injection([(1, 2)], vd2 != 0))
+    inside = table.stack(node=table["measured"].dims).squeeze("injected")
+    inside = inside.isel(node=inside["measured"] & (inside["vg1"] > 0.2))
+    for name, expected in (("table_s", [0, s, 0.004]), ("table_t", [0, t, 0])):
+        assert abs(inside[name].values.T - expected).max() < 3e-4
 
 
 def test_small_signal(demo_model, truth):

@@ -8,7 +8,7 @@ from loadline.api.models import build_model
 from loadline.base.errors import InputError, LoadlineWarning
 from loadline.records.run import make_run, terminals_of
 from loadline.table.regridding import regrid
-from tests.models import simulated_run
+from tests.models import quietly, simulated_run
 
 COARSE = (11, 11, 11)
 
@@ -70,7 +70,7 @@ def test_a_drifting_bias_is_refused_unless_it_is_tolerated(terminals, drift):
     faulty[:, 2, 0] += drift
     with pytest.raises(InputError, match=r"bias drifts.*vd_dc runs from 2[34] .* to 25"):
         build(faulty)
-    assert build(faulty, drift={"vd_dc": 2.5}).sizes["bias"] == 1
+    assert quietly(build, faulty, drift={"vd_dc": 2.5}).sizes["bias"] == 1
 
 
 def test_a_drop_in_the_bias_path_is_not_drift(terminals):
@@ -94,8 +94,8 @@ def test_holes_are_named(terminals):
     inductive = (-terminals[:, 2, 1] / terminals[:, 3, 1]).imag > 0
     with pytest.warns(LoadlineWarning, match=r"no load near \d+-\d+j Ω"):
         build(terminals[inductive])
-    with pytest.warns(LoadlineWarning, match="no drive between"):
-        build(np.delete(terminals, np.s_[120:280], axis=0))
+    model = quietly(build, np.delete(terminals, np.s_[120:280], axis=0))
+    assert "no drive between |Vg1| = 0.3" in model.attrs["holes"]
 
 
 def test_the_self_check_sees_noise(truth, demo_model):
@@ -107,7 +107,7 @@ def test_the_self_check_sees_noise(truth, demo_model):
 def test_diodes_are_fitted_where_the_gate_conducts(truth):
     run = simulated_run(truth, loads=30, levels=14, top=5.0)
     device = truth.drop_vars([name for name in truth if name.startswith("diode")])
-    model = build_model(run, device=device, grid=COARSE)
+    model = quietly(build_model, run, device=device, grid=COARSE)
     assert float(model["diode_ideality"]) == pytest.approx(2.0, rel=0.3)
     assert np.nanmax(abs(model["check_pout_db"])) < 0.2
 

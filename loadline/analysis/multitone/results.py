@@ -27,8 +27,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from loadline.analysis.batches import in_parallel
 from loadline.analysis.figures import FIGURES
+from loadline.base.parallel import in_parallel
 from loadline.base.typing import Progress
 
 _Task = TypeVar("_Task")

@@ -21,10 +21,8 @@ def demo(output: Annotated[Path, options.output("The folder to fill.")] = Path("
 
     with progress_bar("Measuring") as progress:
         comparison = run_demo(output, progress=progress)
-    sweep = comparison.isel(
-        point=comparison["zload"].values[:, 1] == comparison["zload"].values[-1, 1]
-    )
-    typer.echo(f"\nAt 4 GHz into {complex(sweep['zload'][0, 1]):.0f} Ω, predicted and (true):")
+    sweep = comparison.isel(point=comparison["zload"].values == comparison["zload"].values[-1])
+    typer.echo(f"\nAt 4 GHz into {complex(sweep['zload'][0]):.0f} Ω, predicted and (true):")
     typer.echo("Pavs (dBm)" + "".join(f"{title:>18}" for title, _ in _SHOWN.values()))
     for point in range(0, sweep.sizes["point"], 2):
         row = sweep.isel(point=point)

@@ -19,7 +19,7 @@ from loadline.formats.exports.charges import nearest_charges
 from loadline.formats.exports.circuit import PICO, PINS, TAU, Circuit, Flow, Lookup, number
 from loadline.formats.exports.formulas import Formula, FormulaMath, exponential, softplus
 from loadline.hb.network import GROUND, Network
-from loadline.table.states import RMS_ROUNDING, STATE_REACH
+from loadline.table.states import STATE_REACH
 
 _HIGHEST_TRAP_EXPONENT = 6.0  # no periodic waveform's peak stands this far above its soft peak
 
@@ -96,10 +96,10 @@ def _surface(element: SurfaceGenerator, circuit: Circuit, ports: Sequence[Probe]
         return circuit.lag(f"{name}_variance", f"{swing}*{swing}")
 
     # A variance is negative only on the way to a solution.
-    squared = f"{variance('vds', vds, scales.drain_scale)} + {number(RMS_ROUNDING**2)}"
+    squared = f"{variance('vds', vds, scales.drain_scale)} + {number(scales.drain_rounding**2)}"
     raw = (
         "V(dissipation)",
-        f"(sqrt(max({squared}, {number(RMS_ROUNDING**2 / 4)})) - {number(RMS_ROUNDING)})",
+        f"(sqrt(max({squared}, {number(scales.drain_rounding**2 / 4)})) - {number(scales.drain_rounding)})",
         variance("vgs", vgs, scales.gate_scale),
     )
     s1, s2, s3 = (
@@ -203,7 +203,7 @@ def _demo(element: demo_device.DemoGenerator, circuit: Circuit, ports: Sequence[
     p = {name: number(value) for name, value in vars(element).items()}
 
     # The traps rest where the mean of this exponential is 1, which is at the soft peak of vds.
-    traps, softness = "V(traps)", number(demo_device._PEAK_SOFTNESS)
+    traps, softness = "V(traps)", number(demo_device.PEAK_SOFTNESS)
     excess = circuit.define("excess", f"({vds}/{p['trap_reference']} - 1 - {traps})/{softness}")
     circuit.lag(
         "traps", f"{traps} + {softness}*({exponential(excess, _HIGHEST_TRAP_EXPONENT)} - 1)"

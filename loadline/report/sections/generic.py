@@ -5,7 +5,7 @@ import math
 import numpy as np
 import xarray as xr
 
-from loadline.formats.result_table import _selected
+from loadline.formats.result_table import listed_columns
 from loadline.report.curves import spread, thinning
 from loadline.report.description import Section, Table, View
 from loadline.report.text import (
@@ -34,7 +34,7 @@ def results_view(data: xr.Dataset, names: list[str] | None = None) -> View:
     """Return a row for each point of some variables; by default those that a CSV file gets."""
     variables: dict[str, xr.Variable] = {}
     for name in names or data.attrs["columns"].split():
-        variables |= _selected(data, name)
+        variables |= listed_columns(data, name)
     variables |= {name: data[name].variable for name in _FLAGS if name in data}
     sizes = dict(max(variables.values(), key=lambda variable: variable.ndim).sizes)
     for variable in variables.values():

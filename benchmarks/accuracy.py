@@ -1,0 +1,89 @@
+"""Print the accuracy tables of docs/method.md.
+
+python -m benchmarks.accuracy REFERENCE_FOLDER
+
+The folder holds setup.toml, device.toml, phasors.csv, cases.csv and expected.csv.
+"""
+
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import loadline
+from loadline.devices.deembedding import deembed
+from loadline.devices.demo_device import demo_device
+from loadline.devices.fet import Condition
+from loadline.formats.device_file import read_device
+from loadline.records.run import terminals_of
+from tests.models import CORNERS, doubled_device, simulated_run, sweeps
+
+
+def row(label: str, predicted: xr.Dataset, true: xr.Dataset | pd.DataFrame, chosen=slice(None)):
+    names = ("pout_dbm", "pae_pct", "id_dc", "phase_deg")
+    errors = np.abs([predicted[name].values - np.asarray(true[name]) for name in names])
+    errors[2] *= 100 / np.asarray(true["id_dc"])
+    print(f"| {label} | " + " | ".join(f"{e:.2f}" for e in errors[:, chosen].max(axis=1)) + " |")
+
+
+def reference(folder: Path) -> None:
+    run, device = loadline.read_records(folder / "setup.toml"), folder / "device.toml"
+    exact, expected = (
+        loadline.read_records(folder / "phasors.csv"),
+        pd.read_csv(folder / "expected.csv"),
+    )
+    default = loadline.build_model(run, device=device)
+    for label, model, time_domain in (
+        ("the paper's table", loadline.build_model(run, device=device, method="paper"), False),
+        ("waveform correction (default)", default, False),
+        ("time-domain form", default, True),
+        (
+            "default, a fifth of the records",
+            loadline.build_model(run.isel(record=slice(0, None, 5)), device=device),
+            False,
+        ),
+        ("default, noise-free records", loadline.build_model(exact, device=device), False),
+    ):
+        result = loadline.simulate(model, folder / "cases.csv", time_domain=time_domain)
+        row(label, result, expected, expected["inside"] == 1)
+    terminals = terminals_of(exact)
+    left = deembed(read_device(device), terminals, exact["frequency"].values)[1][:, 0, 1]
+    share = 100 * abs(left / terminals[:, 1, 1])
+    print(f"The capacitance table misses up to {share.max():.1f} % of the exact gate current.\n")
+
+
+def built_in() -> None:
+    gan, gaas = demo_device(), demo_device("demo-gaas")
+    run = simulated_run(gan)
+    model = loadline.build_model(run, device=gan)
+    tuned = [run, simulated_run(gan, injection=0.25, seed=1)]
+    corners = [simulated_run(gan, Condition(*each), loads=36, levels=8) for each in CORNERS]
+    for label, records, truth, cases in (
+        ("720 records", run, gan, sweeps()),
+        ("a fifth of them", run.isel(record=slice(0, None, 5)), gan, sweeps()),
+        ("second harmonic at 2 + j120 Ω", run, gan, sweeps(zload2=2 + 120j)),
+        ("the same, with injected records too", tuned, gan, sweeps(zload2=2 + 120j)),
+        (
+            "between six biases and temperatures",
+            corners,
+            gan,
+            sweeps(15, vg_dc=-2.35, vd_dc=24, temperature=55),
+        ),
+        ("`demo-gaas`, 2 V", simulated_run(gaas), gaas, sweeps(2)),
+    ):
+        built = model if records is run else loadline.build_model(records, device=truth)
+        row(label, loadline.simulate(built, cases), loadline.simulate(truth, cases))
+    cases = sweeps(19, scale=0.5)
+    scaled = loadline.simulate(loadline.scale_model(model, 2), cases)
+    row("twice the periphery", scaled, loadline.simulate(doubled_device(gan), cases))
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 2:
+        sys.exit(__doc__)
+    warnings.simplefilter("ignore", loadline.LoadlineWarning)
+    reference(Path(sys.argv[1]))
+    built_in()

@@ -1,0 +1,156 @@
+"""Time a load-pull beside VACASK: one core each, 10 harmonics, 227 loads by 19 drives at 4 GHz.
+
+python -m benchmarks.loadpull_speed MODEL
+
+VACASK solves a plain analytic FET inside MODEL's parasitics, in its fastest setting, with each
+power sweep continued from level to level. loadline solves MODEL, and also that same analytic FET,
+so that the two solvers' answers can be compared. Times are CPU times, the best of a few runs.
+"""
+
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+import loadline
+from loadline.analysis.figures import figures_of, source_emf
+from loadline.analysis.steady_state import Surroundings, steady_state
+from loadline.base.power import power, to_dbm
+from loadline.devices.assembly import assemble
+from loadline.devices.parasitics import parasitics_of
+from loadline.hb.spectrum import harmonics
+from tests.simulators import compile_veriloga, run_vacask
+
+FREQUENCY, DRIVES, TARGET = 4e9, np.arange(19.0), 10
+EMFS = source_emf(DRIVES, np.array(50 + 0j))
+
+CARD = """model = "angelov"
+current = {ipk = 0.22, vpk = -1.3, p1 = 0.7, p2 = 0, p3 = 0, lambda = 0.004, alpha = 0.6}
+capacitors = {cgs1 = 0.45e-12, cgs0 = 0.3e-12, p10 = 4.5, p11 = 1.5, cgd = 5e-14, cds = 1.5e-13}
+bias = {vg_dc = -2.1, vd_dc = 25}
+"""
+MODULE = """`include "disciplines.vams"
+module plain(d, g, s);
+  inout d, g, s; electrical d, g, s;
+  analog begin
+    I(d, s) <+ 0.22*(1 + tanh(0.7*(V(g, s) + 1.3)))*(1 + 0.004*V(d, s))*tanh(0.6*V(d, s));
+    I(g, s) <+ ddt(0.75e-12*V(g, s) + 0.2e-12*ln(cosh(4.5 + 1.5*V(g, s))));
+    I(g, d) <+ ddt(5e-14*V(g, d));
+    I(d, s) <+ ddt(1.5e-13*V(d, s));
+  end
+endmodule
+module series(a, b);
+  inout a, b; electrical a, b;
+  (*type="instance"*) parameter real r = 50;
+  (*type="instance"*) parameter real l = 0;
+  analog V(a, b) <+ r*I(a, b) + l*ddt(I(a, b));
+endmodule
+"""
+# The load is R + jkX at harmonic k: a negative inductance serves for a capacitive one.
+CIRCUIT = """model fet plain
+model series series
+vin (gg 0) vsource type="sine" dc=-2.1 sinedc=-2.1 ampl=0 freq={frequency}
+rsource (gg g) resistor r=50
+vdd (dd 0) vsource dc=25
+choke (dd d) inductor l=10m
+zload (dd d) series
+cpg (g 0) capacitor c={cpg}
+cpd (d 0) capacitor c={cpd}
+lg (g g1) inductor l={lg}
+rg (g1 gi) resistor r={rg}
+ld (d d1) inductor l={ld}
+rd (d1 di) resistor r={rd}
+rs (si s1) resistor r={rs}
+ls (s1 0) inductor l={ls}
+x1 (di gi si) fet
+"""
+
+
+def cpu_seconds() -> float:
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
+def timed(work: Callable[[], object], runs: int) -> tuple[float, object]:
+    times = []
+    for _ in range(runs):
+        began = cpu_seconds()
+        result = work()
+        times.append(cpu_seconds() - began)
+    return min(times), result
+
+
+def with_vacask(osdi: Path, model: xr.Dataset, loads: np.ndarray, emfs: np.ndarray) -> np.ndarray:
+    """Return Pout in dBm, (loads, drives)."""
+    analyses = [
+        f'alter instance("zload") r={load.real}\n'
+        f'alter instance("zload") l={load.imag / (2 * np.pi * FREQUENCY)}\n'
+        f'sweep drive instance="vin" parameter="ampl" values={emfs.tolist()}\n'
+        f' hb freq=[{FREQUENCY}] nharm=10 samplefac=1 nper=1 sample="uniform"'
+        for load in loads
+    ]
+    circuit = CIRCUIT.format(frequency=FREQUENCY, **parasitics_of(model))
+    results = run_vacask(osdi, circuit, *analyses, options="reltol=1e-3")
+    voltage = np.array([r["d"][np.isclose(r["frequency"].real, FREQUENCY)] for r in results])
+    return to_dbm(power(voltage, voltage / loads[:, None]))
+
+
+def with_loadline(card: xr.Dataset, loads: np.ndarray, tolerance: float = 1e-6) -> np.ndarray:
+    fet = assemble(card)
+    around = Surroundings.matched(harmonics(10), np.full((len(loads), 1), FREQUENCY), fet.condition)
+    around.impedance[:, 1:, 1] = loads.real[:, None] + 1j * np.outer(loads.imag, range(1, 11))
+    around.drive[:, 1, 0] = 1
+    state = steady_state(fet, around, np.tile(EMFS, (len(loads), 1)), tolerance=tolerance)
+    return figures_of(state, DRIVES)["pout_dbm"]
+
+
+def main(name: str) -> int:
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    warnings.simplefilter("ignore", loadline.LoadlineWarning)
+    model = loadline.load(name)
+
+    def pull() -> xr.Dataset:
+        return loadline.load_pull(model, FREQUENCY, DRIVES, phasors=False)
+
+    loads = pull()["zload"].values.ravel()
+    points = len(loads) * len(DRIVES)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        (folder / "plain.va").write_text(MODULE)
+        (folder / "plain.toml").write_text(CARD)
+        card = loadline.load(folder / "plain.toml").assign(parasitics_of(model))
+        osdi = compile_veriloga(folder / "plain.va")
+        peer_start, _ = timed(lambda: with_vacask(osdi, model, loads[:1], EMFS[:1]), 3)
+        peer, peer_pout = timed(lambda: with_vacask(osdi, model, loads, EMFS), 2)
+        command = [sys.executable, "-m", "loadline", "loadpull", name, "--frequency", "4GHz"]
+        command += ["--pavs", "0", "--loads", "7", "-o", str(folder / "out.csv")]
+        own_start, _ = timed(lambda: subprocess.run(command, check=True, capture_output=True), 3)
+    own, pulled = timed(pull, 9)
+    plain, plain_pout = timed(lambda: with_loadline(card, loads), 5)
+
+    peer -= peer_start
+    print(f"{points} points on one core{'µs a point':>17}{'points/s':>10}{'start-up':>10}")
+    for label, seconds, start in (
+        ("VACASK, analytic FET", peer, f"{peer_start:.2f} s"),
+        ("loadline, analytic FET", plain, ""),
+        ("loadline, MODEL", own, f"{own_start:.2f} s"),
+    ):
+        print(f"{label:26}{1e6 * seconds / points:14.1f}{points / seconds:10.0f}{start:>10}")
+    gap = abs(plain_pout - peer_pout)
+    tight = abs(with_loadline(model, loads) - with_loadline(model, loads, 1e-12)).max()
+    print(f"Analytic FET against VACASK: median {np.median(gap):.4f}, worst {gap.max():.3f} dB")
+    print(f"MODEL against a tolerance of 1e-12: worst {tight:.1e} dB")
+    print(f"MODEL: {int(pulled['converged'].sum())} converged, {peer / own:.1f} times as fast")
+    return int(peer / own < TARGET)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1]) if len(sys.argv) == 2 else __doc__)
