@@ -63,7 +63,7 @@ def compare(name: str, data: Path | xr.Dataset) -> float:
     times = []
     for model, weights in [*((model, {}) for model in EQUATIONS), ("ochoa", WEIGHTS)]:
         began, used = time.perf_counter(), time.process_time()
-        card = fit_card(data, model=model, **weights)
+        card = fit_card(data, equation=model, **weights)
         times.append(time.perf_counter() - began)
         used = time.process_time() - used
         errors = [float(card["rms_error_pct"]), float(card["max_error_pct"])]

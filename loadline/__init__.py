@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from loadline.api.models import build_model, scale_model
     from loadline.api.records import read_records
     from loadline.api.reports import plot, write_report
-    from loadline.api.simulation import iv_curves, simulate, small_signal
+    from loadline.api.simulation import iv_curves, simulate, small_signal, waveforms
 
 __all__ = [
     "InputError",
@@ -68,6 +68,7 @@ __all__ = [
     "small_signal",
     "transfer_curve",
     "two_tone",
+    "waveforms",
     "write_report",
 ]
 
@@ -88,7 +89,7 @@ _HOMES = {
     "models": ("build_model", "scale_model"),
     "records": ("read_records",),
     "reports": ("plot", "write_report"),
-    "simulation": ("iv_curves", "simulate", "small_signal"),
+    "simulation": ("iv_curves", "simulate", "small_signal", "waveforms"),
 }
 
 if not TYPE_CHECKING:

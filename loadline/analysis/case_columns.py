@@ -80,6 +80,16 @@ def make_cases(
     return cases
 
 
+def columns_of(cases: xr.Dataset) -> dict[str, NDArray[Any]]:
+    """Return the columns from which `make_cases` gives these cases again."""
+    columns = {name: cases[name].values for name in ("case", *REAL_COLUMNS)}
+    for name, units in BY_HARMONIC.items():
+        for k, values in enumerate(np.atleast_2d(cases[name].values).T[1:], 1):
+            if (values != (Z0 if units == "ohm" else 0)).any():
+                columns[f"{name}{k}"] = values
+    return columns
+
+
 def _check(columns: Mapping[str, NDArray[Any]], where: Callable[[int], str]) -> None:
     for name in columns:
         if name != "case" and name not in REAL_COLUMNS and not _NAME.fullmatch(name):

@@ -98,3 +98,17 @@ def labelled(values: dict[str, NDArray[Any]], dims: tuple[str, ...]) -> xr.Datas
     if "harmonic" in result.dims:
         result.coords["harmonic"] = np.arange(result.sizes["harmonic"])
     return result
+
+
+def waveforms_of(result: xr.Dataset, samples: int) -> xr.Dataset:
+    """Return one period of each of a result's `PHASORS`, along ``sample``, with its ``time``."""
+    dims = (*(dim for dim in result["vd"].dims if dim != "harmonic"), "sample")
+    waves = xr.Dataset(coords={dim: result[dim] for dim in dims[:-1]})
+    share = xr.DataArray(np.arange(samples) / samples, dims="sample")
+    waves["time"] = (1 / result["frequency"] * share).drop_attrs().assign_attrs(units="s")
+    for name in PHASORS:
+        if name in result:
+            phasors = result[name].transpose(..., "harmonic").values
+            waves[name] = (dims, waveform(phasors, samples), result[name].attrs)
+    columns = " ".join(map(str, (*dims[:-1], *waves.data_vars)))
+    return waves.assign_attrs(kind="waveforms", columns=columns)

@@ -23,7 +23,7 @@ from loadline.records.run import temperatures_of
 def fit_card(
     data: Source,
     *,
-    model: str = "ochoa",
+    equation: str = "ochoa",
     device: Source | None = None,
     quiescent: tuple[float, float] | None = None,
     gm_weight: float = 0.0,
@@ -36,7 +36,7 @@ def fit_card(
     Args:
         data: A file of DC or pulsed I/V curves; a dataset of ``vgs``, ``vds`` and ``id``, which
             broadcast against each other; or records, as for `read_records`.
-        model: ``"ochoa"``, ``"fager"`` or ``"angelov"``.
+        equation: ``"ochoa"``, ``"fager"`` or ``"angelov"``.
         device: A ``device.toml``, or any model. The equation is fitted inside its parasitics and
             diodes, and a tanh Cgs, a fixed Cgd and Cds and a delay are fitted to its capacitances.
         quiescent: The vgs and vds in V that the pulses start from; by default the file's, if any.
@@ -52,8 +52,8 @@ def fit_card(
         ``rms_error_pct`` and ``max_error_pct``, of the peak current, and ``data_*`` beside
         ``fitted_*`` for ``id``, ``gm``, ``gm2``, ``gm3`` and any ``cgs``.
     """
-    if model not in EQUATIONS:
-        raise InputError(f"There is no model '{model}'. {suggest(model, EQUATIONS)}")
+    if equation not in EQUATIONS:
+        raise InputError(f"There is no model '{equation}'. {suggest(equation, EQUATIONS)}")
     weights = {"gm": gm_weight, "gm2": gm2_weight, "gm3": gm3_weight}
     for name, weight in weights.items():
         if not 0 <= weight < math.inf:
@@ -62,7 +62,7 @@ def fit_card(
     variables, measured = load_device(device), _read(data, progress)
     place = measured.attrs.get("source", "The dataset")
     if measured.attrs.get("kind") != "run":
-        fitted = fit_curves(model, _points(measured), variables, weights, place)
+        fitted = fit_curves(equation, _points(measured), variables, weights, place)
         conditions = _curve_conditions(measured, given)
     elif given or any(weights.values()):
         raise InputError(
@@ -70,8 +70,8 @@ def fit_card(
         )
     else:
         conditions = _record_conditions(measured)
-        fitted = fit_records(model, measured, variables, place)
-    return fitted.assign(compact_model(model, conditions)).assign_attrs(
+        fitted = fit_records(equation, measured, variables, place)
+    return fitted.assign(compact_model(equation, conditions)).assign_attrs(
         source=measured.attrs.get("source", "")
     )
 

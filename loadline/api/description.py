@@ -20,12 +20,12 @@ from loadline.formats.toml_file import parse_toml, read_toml
 
 
 def describe(
-    source: xr.Dataset | PathLike, *, scope: Mapping[str, object] | None = None
+    data: xr.Dataset | PathLike, *, scope: Mapping[str, object] | None = None
 ) -> dict[str, Any]:
     """Return what a file holds, as plain values that JSON can carry.
 
     Args:
-        source: Any file that loadline reads, a built-in model's name, or a dataset.
+        data: Any file that loadline reads, a built-in model's name, or a dataset.
         scope: What a scope file leaves open, with the keys of ``[scope]`` in ``setup.toml``.
 
     Returns:
@@ -33,9 +33,9 @@ def describe(
         run, ``records`` and ``complete``.
     """
     found = (
-        summaries.of_dataset(source)
-        if isinstance(source, xr.Dataset)
-        else _of_file(Path(source), scope or {})
+        summaries.of_dataset(data)
+        if isinstance(data, xr.Dataset)
+        else _of_file(Path(data), scope or {})
     )
     return {key: _plain(value) for key, value in found.items()}
 

@@ -14,20 +14,20 @@ STORE_SUFFIXES = (".h5", ".hdf5", ".nc")
 RESULT_SUFFIXES = (*STORE_SUFFIXES, ".csv", ".html")
 
 
-def load(source: PathLike) -> xr.Dataset:
-    """Return a stored run, model or result, a compact model's card, or a built-in model.
+def load(path: PathLike) -> xr.Dataset:
+    """Return a stored run, model or result, a compact model's card, or a built-in model by name.
 
     A run that is still being measured, or was cut short, holds every finished record.
     """
-    path = Path(source)
-    if not path.is_file() and str(source) in DEMO_DEVICES:
-        return demo_device(str(source))
-    if path.suffix.lower() == ".toml" or not (path.suffix or path.exists()):
-        return _card(source)
+    file = Path(path)
+    if not file.is_file() and str(path) in DEMO_DEVICES:
+        return demo_device(str(path))
+    if file.suffix.lower() == ".toml" or not (file.suffix or file.exists()):
+        return _card(path)
     from loadline.bench.journal import read_run
 
-    journalled = read_run(path)
-    return store.load(path) if journalled is None else journalled
+    journalled = read_run(file)
+    return store.load(file) if journalled is None else journalled
 
 
 def _card(source: PathLike) -> xr.Dataset:
@@ -50,13 +50,14 @@ def load_kind(source: Source, *kinds: str) -> xr.Dataset:
     return dataset
 
 
-def save(dataset: xr.Dataset, path: PathLike) -> None:
+def save(data: Source, path: PathLike) -> None:
     """Write a run, a model or a result, atomically, in the form that the file's suffix names.
 
     ``.h5`` keeps everything and `load` reads it back. ``.csv`` holds a run's phasors or a result's
     main columns, ``.html`` is a report, and ``.toml`` a compact model's card.
     """
-    card = (".toml",) if dataset.attrs.get("current_source") == "card" else ()
+    data = data if isinstance(data, xr.Dataset) else load(data)
+    card = (".toml",) if data.attrs.get("current_source") == "card" else ()
     suffix = check_suffix(path, (*RESULT_SUFFIXES, *card))
     if suffix in STORE_SUFFIXES:
         from loadline.bench.journal import journal_path
@@ -66,26 +67,26 @@ def save(dataset: xr.Dataset, path: PathLike) -> None:
                 f"{path} belongs to an unfinished acquisition. Resume that, delete {journal.name}, "
                 "or choose another name."
             )
-        store.save(dataset, path)
+        store.save(data, path)
     elif suffix == ".toml":
         from loadline.formats.card_file import write_card
 
-        write_card(dataset, path)
+        write_card(data, path)
     elif suffix == ".html":
         from loadline.api.reports import write_report
 
-        write_report(dataset, path)
-    elif dataset.attrs.get("kind") == "run":
+        write_report(data, path)
+    elif data.attrs.get("kind") == "run":
         from loadline.formats.phasor_table import write_phasors
 
-        write_phasors(dataset, path)
-    elif "columns" in dataset.attrs:
+        write_phasors(data, path)
+    elif "columns" in data.attrs:
         from loadline.formats.result_table import write_result_table
 
-        write_result_table(dataset, path)
+        write_result_table(data, path)
     else:
         raise InputError(
-            f"{path}: a {dataset.attrs.get('kind')} is saved as .h5. For text, export it."
+            f"{path}: a {data.attrs.get('kind')} is saved as .h5. For text, export it."
         )
 
 

@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from loadline.analysis.case_columns import make_cases
+from loadline.analysis.case_columns import columns_of, make_cases
 from loadline.analysis.cases import solve_cases
+from loadline.analysis.figures import waveforms_of
 from loadline.analysis.fixtures import impedance_of, make_fixture
 from loadline.analysis.limits_reached import warn_of_limits
 from loadline.analysis.small_signal import dc_curves, s_parameters
@@ -28,15 +29,20 @@ from loadline.base.typing import PathLike, Progress
 from loadline.devices.assembly import assemble
 from loadline.formats.cases_file import read_cases
 
+Cases: TypeAlias = PathLike | Mapping[str, ArrayLike] | xr.Dataset
+
 
 def simulate(
     model: Source,
-    cases: PathLike | Mapping[str, ArrayLike],
+    cases: Cases,
     *,
+    vg_dc: float | None = None,
+    vd_dc: float | None = None,
+    temperature: float | None = None,
     harmonics: int | None = None,
     time_domain: bool = False,
-    source: "NetworkSource | None" = None,
-    load: "NetworkSource | None" = None,
+    source_network: "NetworkSource | None" = None,
+    load_network: "NetworkSource | None" = None,
     input_match: "NetworkSource | None" = None,
     output_match: "NetworkSource | None" = None,
     package: "NetworkSource | None" = None,
@@ -47,11 +53,16 @@ def simulate(
     Args:
         model: Any model, its file, or a built-in name.
         cases: A ``cases.csv``, or its columns by name, which broadcast against each other:
-            ``{"frequency": 4e9, "pavs_dbm": range(20), "zload": 80 + 20j}``.
+            ``{"frequency": 4e9, "pavs_dbm": range(20), "zload": 80 + 20j}``. Or an earlier
+            simulation or design, whose conditions are then simulated again.
+        vg_dc: The gate bias in V of cases that give none; by default the model's own, as for the
+            next two.
+        vd_dc: The drain bias in V.
+        temperature: The case temperature in °C.
         harmonics: How many to solve for; by default 10.
         time_domain: Whether to use a load-line model's time-domain form in place of its table.
-        source: A one-port (Touchstone file or `skrf.Network`): the source at each harmonic.
-        load: The same for the load.
+        source_network: A one-port (Touchstone file or `skrf.Network`): the source at each harmonic.
+        load_network: The same for the load.
         input_match: A two-port from the source to the gate.
         output_match: A two-port from the drain to the load.
         package: A four-port: gate lead, drain lead, the die's gate, the die's drain.
@@ -64,10 +75,13 @@ def simulate(
     """
     model = load_kind(model, "model")
     columns, where = _columns(cases)
+    for name, value in condition_of(vg_dc, vd_dc, temperature)._asdict().items():
+        given = columns.get(name, np.nan)
+        columns[name] = np.where(np.isnan(given), value, given)
     terminations = {
         name: partial(impedance_of, network)
-        for name, given in (("zsource", source), ("zload", load))
-        if (network := network_of(given)) is not None
+        for name, file in (("zsource", source_network), ("zload", load_network))
+        if (network := network_of(file)) is not None
     }
     result = solve_cases(
         model,
@@ -80,9 +94,9 @@ def simulate(
     return result
 
 
-def _columns(
-    cases: PathLike | Mapping[str, ArrayLike],
-) -> tuple[Mapping[str, NDArray[Any]], Callable[[int], str]]:
+def _columns(cases: Cases) -> tuple[dict[str, NDArray[Any]], Callable[[int], str]]:
+    if isinstance(cases, xr.Dataset):
+        cases = columns_of(load_kind(cases, "simulation", "design"))
     if not hasattr(cases, "keys"):
         return read_cases(cases)
     given: dict[str, Any] = dict(cases)  # type: ignore[arg-type]
@@ -97,6 +111,28 @@ def _columns(
         if not array.size or (name != "case" and array.dtype.kind not in "iufc"):
             raise InputError(f"The column '{name}' of the cases must hold numbers.")
     return columns, lambda row: f"Case {row + 1}"
+
+
+def waveforms(data: Source, *, samples: int | None = None) -> xr.Dataset:
+    """Return one period of the voltages and currents of a run, a simulation or a load-pull.
+
+    Args:
+        data: It, or its file.
+        samples: How many in the period; by default eight for each harmonic.
+
+    Returns:
+        ``time`` in s and each of its phasors as a waveform, with ``sample`` for ``harmonic``.
+    """
+    data = load_kind(data, "run", "simulation", "design", "loadpull", "comparison")
+    if "vd" not in data:
+        raise InputError("This result holds no phasors. Compute it with them.")
+    count = (
+        8 * data.sizes["harmonic"]
+        if samples is None
+        else int(numbers(samples, "samples", positive=True)[0])
+    )
+    check_limit(count * data["vd"].size // data.sizes["harmonic"], MAX_SWEEP_POINTS, "samples")
+    return waveforms_of(data, count)
 
 
 def small_signal(

@@ -1,6 +1,7 @@
 """The errors and the warning that loadline raises, and helpers to word them."""
 
 import difflib
+import inspect
 import warnings
 from collections.abc import Iterable, Sequence
 
@@ -18,8 +19,11 @@ class LoadlineWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """Issue a `LoadlineWarning`."""
-    warnings.warn(message, LoadlineWarning, stacklevel=3)
+    """Issue a `LoadlineWarning`, at the line that called into loadline."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith(("loadline.", "contextlib")):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, LoadlineWarning, stacklevel=level)
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

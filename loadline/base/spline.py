@@ -59,9 +59,10 @@ class Spline:
         """
         knots = []
         for axis, nodes in enumerate(grid):
-            along = make_interp_spline(nodes, values, DEGREE, axis=axis)
-            values = np.moveaxis(along.c, 0, axis)
-            knots.append(along.t)
+            cardinal = make_interp_spline(nodes, np.eye(len(nodes)), DEGREE)
+            stacked = values.reshape(*values.shape[: axis + 1], -1)
+            values = (cardinal.c @ stacked).reshape(values.shape)
+            knots.append(cardinal.t)
         return cls(knots, values, reach)
 
     @classmethod

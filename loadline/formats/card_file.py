@@ -92,7 +92,8 @@ def _equation_named(path: PathLike) -> str:
     if name is None:
         raise InputError(
             f"{path} is not a compact model's card: it has no key 'model' above its tables. "
-            f'Add one, such as model = "ochoa", or give a model.h5.'
+            f'A card has one, such as model = "ochoa". A setup.toml or a device.toml goes to '
+            "'build', which makes the model.h5 to give here."
         )
     if not isinstance(name, str) or name not in EQUATIONS:
         raise InputError(f"{path}: there is no model '{name}'. {suggest(str(name), EQUATIONS)}")

@@ -6,12 +6,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from loadline.analysis.figures import PHASORS
-from loadline.base.power import waveform
 from loadline.base.typing import PathLike
 from loadline.formats.tables import write_table
-
-_WAVEFORM_SAMPLES = 8  # for each harmonic
 
 
 def write_result_table(result: xr.Dataset, path: PathLike) -> None:
@@ -29,7 +25,7 @@ def write_result_table(result: xr.Dataset, path: PathLike) -> None:
         sizes |= variable.sizes
     columns: dict[str, NDArray[Any]] = {}
     for name, variable in variables.items():
-        values = variable.set_dims(sizes).values.ravel()
+        values = variable.set_dims(sizes).values.ravel()  # type: ignore[no-untyped-call]
         if np.iscomplexobj(values):
             columns |= {f"{name}_re": values.real, f"{name}_im": values.imag}
         else:
@@ -49,14 +45,3 @@ def listed_columns(result: xr.Dataset, listed: str) -> dict[str, xr.Variable]:
             for into, output in np.ndindex(2, 2)
         }
     return {name: variable}
-
-
-def write_waveforms(simulation: xr.Dataset, path: PathLike) -> None:
-    """Write one period of each case, at the terminals and at the current generator."""
-    samples = _WAVEFORM_SAMPLES * simulation.sizes["harmonic"]
-    columns = {
-        "case": np.repeat(simulation["case"].values, samples),
-        "time": np.outer(1 / simulation["frequency"].values, np.arange(samples) / samples).ravel(),
-        **{name: waveform(simulation[name].values, samples).ravel() for name in PHASORS},
-    }
-    write_table(path, columns)

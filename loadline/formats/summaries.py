@@ -81,7 +81,10 @@ def _of_model(model: xr.Dataset) -> Summary:
             "biases": [Condition(*row)._asdict() for row in conditions],
             "self_check": {name.removeprefix("check_"): _span(model[name]) for name in ERRORS},
         }
-    return summary | {"capacitances": "c11" in model, "parameters": _scalars(model)}
+    return summary | {
+        "capacitances": "c11" in model or "cgs1" in model,
+        "parameters": _scalars(model),
+    }
 
 
 def _of_result(result: xr.Dataset) -> Summary:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from loadline.base.typing import Bool, Complex, Index, Real
-from loadline.hb.newton import Circuit, Solution, newton
+from loadline.hb.newton import Circuit, Newton, Solution
 
 TOLERANCE = 1e-6
 
@@ -36,7 +36,8 @@ def sweep(
     points, levels = amplitudes.shape
     voltage, current = np.full((2, points, levels, *circuit.rest.shape[1:]), np.nan, complex)
     result = Solution(voltage, current, np.zeros((points, levels), bool))
-    path, alive = _begin(circuit, points, start, tolerance)
+    newton = Newton(circuit, tolerance)
+    path, alive = _begin(newton, start)
     level = np.where(alive, 0, levels)
     stride = np.abs(amplitudes[:, 0] - path.amplitude[:, 0]) * (
         _FIRST_STRIDE if start is None else 1
@@ -50,9 +51,9 @@ def sweep(
         arrives = jump | (np.abs(gap) <= 1.25 * stride[active])
         trial = np.where(arrives, target, reached + np.sign(gap) * stride[active])
         guess = path.predict(active, trial)
-        found = newton(circuit, active, trial, guess, tolerance, _ITERATIONS)
+        found = newton.solve(active, trial, guess, _ITERATIONS)
         if len(rows := np.flatnonzero(jump & ~found.converged)):
-            _jump(circuit, active, trial, path.voltage[active, 0], tolerance, rows, found)
+            _jump(newton, active, trial, path.voltage[active, 0], rows, found)
         good = found.converged
 
         path.extend(active[good], trial[good], found.voltage[good], restart=jump[good])
@@ -66,19 +67,13 @@ def sweep(
 
 
 def _jump(
-    circuit: Circuit,
-    points: Index,
-    amplitude: Real,
-    last: Complex,
-    tolerance: float,
-    rows: Index,
-    found: Solution,
+    newton: Newton, points: Index, amplitude: Real, last: Complex, rows: Index, found: Solution
 ) -> None:
     """Search for another branch, from the last solution with other swings, into `found`."""
     for swing in _JUMPS:
         guess = last[rows]
         guess[..., 1:] *= swing
-        trial = newton(circuit, points[rows], amplitude[rows], guess, tolerance, _LAST_ITERATIONS)
+        trial = newton.solve(points[rows], amplitude[rows], guess, _LAST_ITERATIONS)
         for whole, part in zip(found, trial, strict=True):
             whole[rows] = part
         if not len(rows := rows[~trial.converged]):
@@ -112,21 +107,19 @@ class _Path:
         spacing[:, range(_HISTORY), range(_HISTORY)] = np.nan
         factors = (amplitude[:, None] - known)[:, None, :] / spacing
         weights = np.where(np.isnan(known), 0, np.nanprod(factors, axis=-1))
-        return np.einsum("nh,nhpk->npk", weights, self.voltage[points].view(float)).view(complex)  # type: ignore[no-any-return]
+        parts = np.einsum("nh,nhpk->npk", weights, self.voltage[points].view(float))
+        return np.asarray(parts.view(complex))
 
 
-def _begin(
-    circuit: Circuit, points: int, start: tuple[Real, Complex] | None, tolerance: float
-) -> tuple[_Path, Bool]:
+def _begin(newton: Newton, start: tuple[Real, Complex] | None) -> tuple[_Path, Bool]:
     """Return each point's first solution, and whether it has one."""
-    amplitude, voltage = np.zeros(points), np.full_like(circuit.rest, np.nan)
+    rest = newton.circuit.rest
+    amplitude, voltage = np.zeros(len(rest)), np.full_like(rest, np.nan)
     if start is not None:
         amplitude[:], voltage[:] = start
     alive = np.isfinite(voltage).all(axis=(1, 2)) & np.isfinite(amplitude)
     if len(fresh := np.flatnonzero(~alive)):
         amplitude[fresh] = 0
-        found = newton(
-            circuit, fresh, amplitude[fresh], circuit.rest[fresh], tolerance, _LAST_ITERATIONS
-        )
+        found = newton.solve(fresh, amplitude[fresh], rest[fresh], _LAST_ITERATIONS)
         voltage[fresh], alive[fresh] = found.voltage, found.converged
     return _Path(amplitude, voltage), alive

@@ -71,7 +71,7 @@ class Factors:
     """The LU factors of J = 1 + Z ∂I/∂V, one for each point of a batch."""
 
     def __init__(self, points: int, size: int) -> None:
-        self._matrices = np.empty((points, size, size))
+        self._matrices = np.zeros((points, size, size))
         self._pivots = np.zeros((points, size), np.uintp)
 
     def update(

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from loadline.base.compiled import kernel
 from loadline.base.typing import Bool, Complex, Index, Real
 from loadline.hb.element import Element, Response, Voltages
 from loadline.hb.jacobian import Factors
@@ -12,6 +13,8 @@ from loadline.hb.spectrum import Spectrum
 
 # A factorisation is used again while each step is this much shorter than the last.
 _REUSE_BELOW = 0.08
+# The last solution's factorisation serves for a guess that is this near, relative to its size.
+_NEAR = 1e-4
 _SMALLEST_DAMPING = 1 / 100
 # Steps are measured against the AC voltages, plus this share of the DC ones, in case of none.
 _DC_SHARE = 1e-4
@@ -46,91 +49,100 @@ class Solution(NamedTuple):
     converged: Bool
 
 
-def newton(
-    circuit: Circuit,
-    points: Index,
-    amplitude: Real,
-    guess: Complex,
-    tolerance: float,
-    iterations: int,
-) -> Solution:
-    """Solve the chosen `points` of a circuit, each at its amplitude and from its guess.
+class Newton:
+    """Solves the points of one circuit, again and again, keeping each one's last Jacobian.
 
     A step is accepted if the next one, by the same Jacobian, is shorter (Deuflhard's natural
     monotonicity test), and else halved. A point has converged when that next step is below
     `tolerance` times its AC voltages. One that diverges or overflows drops out alone.
     """
-    with np.errstate(all="ignore"):
-        iteration = _Iteration(circuit, points, amplitude, guess, tolerance)
-        active = np.arange(len(points))
-        for count in range(iterations):
-            active = iteration.advance(active, first=count == 0)
-            if not len(active):
-                break
-    return iteration.solution
 
-
-class _Iteration:
-    """The state of Newton's method. Each point's trial is `base - damping * step`."""
-
-    def __init__(
-        self, circuit: Circuit, points: Index, amplitude: Real, guess: Complex, tolerance: float
-    ) -> None:
+    def __init__(self, circuit: Circuit, tolerance: float) -> None:
+        points = len(circuit.rest)
         self.circuit = circuit
-        self.tolerance = tolerance
-        self.omega = circuit.omega[points]
-        self.impedance = circuit.impedance[points]
-        self.open = circuit.rest[points] + amplitude[:, None, None] * circuit.drive[points]
-        self.factors = Factors(len(points), 2 * guess[0].size)
-        self.base = guess.copy()
-        self.step = np.zeros_like(guess)
-        self.length = np.zeros(len(points))
-        self.damping = np.ones(len(points))
-        self.exact = np.zeros(len(points), bool)  # whether the step used the Jacobian at its base
-        voltage, current = np.full((2, *guess.shape), np.nan, complex)
-        self.solution = Solution(voltage, current, np.zeros(len(points), bool))
+        self._tolerance = tolerance
+        self._factors = Factors(points, 2 * circuit.rest[0].size)
+        self._trusted = np.zeros(points, bool)  # whether the factors led to the last solution
+        # Each point's trial is base - damping * step.
+        self._open, self._base, self._step = np.zeros((3, *circuit.rest.shape), complex)
+        self._length, self._damping = np.zeros((2, points))
+        self._exact = np.zeros(points, bool)  # whether the step used the Jacobian at its base
+        self._voltage, self._current = np.zeros((2, *circuit.rest.shape), complex)
 
-    def advance(self, active: Index, first: bool) -> Index:
+    def solve(self, points: Index, amplitude: Real, guess: Complex, iterations: int) -> Solution:
+        """Solve the chosen points, each at its amplitude and from its guess."""
+        circuit = self.circuit
+        self._voltage[points] = self._current[points] = np.nan
+        self._base[points], self._step[points], self._damping[points] = guess, 0, 1
+        with np.errstate(all="ignore"):
+            self._open[points] = (
+                circuit.rest[points] + amplitude[:, None, None] * circuit.drive[points]
+            )
+            active = points
+            for count in range(iterations):
+                if not len(active := self._advance(active, first=count == 0)):
+                    break
+        voltage = self._voltage[points]
+        converged = self._trusted[points] = ~np.isnan(voltage[:, 0, 0])
+        return Solution(voltage, self._current[points], converged)
+
+    def _advance(self, active: Index, first: bool) -> Index:
         """Evaluate each active point's trial and choose its next. Return those still active."""
-        trial = self.base[active] - self.damping[active, None, None] * self.step[active]
-        voltages = Voltages(self.circuit.spectrum, self.omega[active], trial)
-        response = Response(voltages, self.circuit.elements)
+        circuit = self.circuit
+        trial = self._base[active] - self._damping[active, None, None] * self._step[active]
+        voltages = Voltages(circuit.spectrum, circuit.omega[active], trial)
+        response = Response(voltages, circuit.elements)
         current = response.total()
-        drop = np.einsum("nkpq,nqk->npk", self.impedance[active], current)
-        residual = trial - self.open[active] + drop
-
+        residual, scale = _residual(trial, current, self._open, circuit.impedance, active)
+        step = self._factors.solve(active, residual)
+        length = _norm(step)
         if first:
-            step, length = np.empty_like(trial), np.empty(len(active))
-            done = np.zeros(len(active), bool)
-            accepted = refresh = ~done
+            length[~self._trusted[active]] = np.inf
+        done = np.isfinite(length) & (length <= self._tolerance * scale)
+        if first:
+            accepted, refresh = ~done, ~done & ~(length < _NEAR * scale)
         else:
-            step = self.factors.solve(active, residual)
-            length = _norm(step)
-            done = length <= self.tolerance * (_norm(trial[..., 1:]) + _DC_SHARE * _norm(trial))
-            contraction = length / self.length[active]
+            contraction = length / self._length[active]
             # A step that a stale Jacobian made is never halved: the Jacobian is renewed instead.
-            accepted = ~done & ((contraction < 1) | (~self.exact[active] & np.isfinite(length)))
+            accepted = ~done & ((contraction < 1) | (~self._exact[active] & np.isfinite(length)))
             refresh = accepted & (contraction > _REUSE_BELOW)
-            self._record(active[done], trial[done], current[done])
+        self._voltage[active[done]], self._current[active[done]] = trial[done], current[done]
 
         if len(rows := np.flatnonzero(refresh)):
-            self.factors.update(active[rows], self.impedance, response, voltages, rows)
-            step[rows] = self.factors.solve(active[rows], residual[rows])
+            self._factors.update(active[rows], circuit.impedance, response, voltages, rows)
+            step[rows] = self._factors.solve(active[rows], residual[rows])
             length[rows] = _norm(step[rows])
         moved = active[accepted]
-        self.base[moved], self.step[moved] = trial[accepted], step[accepted]
-        self.length[moved], self.exact[moved] = length[accepted], refresh[accepted]
-        self.damping[active] = np.minimum(self.damping[active] * np.where(accepted, 2, 0.5), 1)
-        alive = (self.damping[active] >= _SMALLEST_DAMPING) & np.isfinite(self.length[active])
-        return active[~done & alive]
+        self._base[moved], self._step[moved] = trial[accepted], step[accepted]
+        self._length[moved], self._exact[moved] = length[accepted], refresh[accepted]
+        damping = np.minimum(self._damping[active] * np.where(accepted, 2, 0.5), 1)
+        self._damping[active] = damping
+        return active[~done & (damping >= _SMALLEST_DAMPING) & np.isfinite(self._length[active])]
 
-    def _record(self, slots: Index, voltage: Complex, current: Complex) -> None:
-        self.solution.voltage[slots] = voltage
-        self.solution.current[slots] = current
-        self.solution.converged[slots] = True
+
+@kernel
+def _residual(
+    voltage: Complex, current: Complex, open_circuit: Complex, impedance: Complex, slots: Index
+) -> tuple[Complex, Real]:
+    """Return F, and the size of the voltages that steps are measured against."""
+    points, ports, lines = voltage.shape
+    residual, scale = np.empty_like(voltage), np.empty(points)
+    for point in range(points):
+        ac = dc = 0.0
+        for p in range(ports):
+            dc += voltage[point, p, 0].real ** 2
+            for k in range(lines):
+                own = voltage[point, p, k]
+                total = own - open_circuit[slots[point], p, k]
+                for q in range(ports):
+                    total += impedance[slots[point], k, p, q] * current[point, q, k]
+                residual[point, p, k] = total
+                ac += own.real**2 + own.imag**2 if k else 0.0
+        scale[point] = np.sqrt(ac) + _DC_SHARE * np.sqrt(dc)
+    return residual, scale
 
 
 def _norm(phasors: Complex) -> Real:
     """Return each point's Euclidean norm."""
-    parts = phasors.view(float)
-    return np.asarray(np.sqrt(np.einsum("npk,npk->n", parts, parts)))
+    parts = phasors.view(float).reshape(len(phasors), -1)
+    return np.asarray(np.sqrt(np.vecdot(parts, parts)))

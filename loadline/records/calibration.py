@@ -47,7 +47,7 @@ def through_coupler(coupling_db: float, scope_reflection: Complex) -> Complex:
 
 def through_probes(volts_per_ampere: float, harmonics: int) -> Complex:
     """Return M for a voltage probe and a current probe."""
-    return np.full((harmonics, 2, 2), np.diag([1, 1 / volts_per_ampere]), np.complex128)
+    return np.array([np.diag([1, 1 / volts_per_ampere])] * harmonics, np.complex128)
 
 
 def channel_correction(frequencies: Real, probe: float, skew: float) -> Complex:

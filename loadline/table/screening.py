@@ -20,6 +20,7 @@ _OUTLIER_SHARE = 0.04  # of the usual current
 _VOLTAGE_ERROR = 0.02  # of |Vd1|, mostly from the harmonics that are not kept
 _INJECTED_SHARE = 0.03  # of the largest fundamental voltage
 _FEWEST_INJECTED = 12
+_LARGEST_HOLE = 0.45  # in Γ
 
 # What a fault does to a terminal's (V, 50 I). Each is its own inverse.
 _FAULTS = {
@@ -86,7 +87,9 @@ def current_sizes(lines: LoadLines) -> Real:
     order = np.argsort(lines.drive)
     usual = np.empty_like(own)
     usual[order] = median_filter(own[order], max(len(own) // 20, 5), mode="mirror")
-    return np.asarray(usual + 1e-3 * usual.max())
+    # A wide swing stirs the traps, and so the current, however weak the drive.
+    swing = np.minimum(abs(lines.vd1) / np.quantile(abs(lines.vd1), 0.95), 1)
+    return np.asarray(np.maximum(usual, usual.max() * (1e-3 + swing / 2)))
 
 
 def misfit(lines: LoadLines, surface: Surface) -> Real:
@@ -162,7 +165,7 @@ def find_holes(lines: LoadLines) -> list[str]:
     for low, high in ((0, top / 4), (top / 4, top * 0.6), (top * 0.6, top)):
         gamma = lines.load_reflection[(lines.drive > low) & (lines.drive <= high)]
         distance = abs(probes[:, None] - gamma).min(axis=1, initial=np.inf)
-        if 0.35 < distance.max() < np.inf:
+        if _LARGEST_HOLE < distance.max() < np.inf:
             load = complex(impedance(probes[distance.argmax()]))
             holes.append(f"no load near {load:.0f} Ω for |Vg1| from {low:.3g} V to {high:.3g} V")
     return holes

@@ -81,18 +81,18 @@ def test_a_ten_ampere_transistor_is_found_under_noise():
     ],
 )
 def test_enhancement_transistors_of_any_size_are_fitted(model, limit, device):
-    assert fit_card(square_law(*device), model=model)["rms_error_pct"] < limit
+    assert fit_card(square_law(*device), equation=model)["rms_error_pct"] < limit
 
 
 def test_a_few_noisy_points_predict_those_between():
     sparse = curves_of("demo-gan", [-3, -2, -1, 0, 1], [0, 1, 2, 4, 8, 15, 25, 40], noise=0.01)
     between = (np.arange(-5, 1, 0.3), np.arange(0.5, 40))
-    found = curves_of(fit_card(sparse, model="fager"), *between)
+    found = curves_of(fit_card(sparse, equation="fager"), *between)
     assert rms_pct(found["id"], curves_of("demo-gan", *between)["id"]) < 1.5
 
 
 def test_the_generator_is_found_inside_the_parasitics(gan, gan_curves):
-    fitted = fit_card(gan_curves, model="fager", device=gan)
+    fitted = fit_card(gan_curves, equation="fager", device=gan)
     inside = np.meshgrid(np.arange(-9, -1.0), np.arange(1, 28.0))
     found, true = (
         drain_current(EQUATIONS["fager"], parameters_of(m), *inside) for m in (fitted, gan)
@@ -105,7 +105,7 @@ def test_a_conducting_gate_is_taken_out(gan):
     leaky = gan.assign(diode_ideality=((), 3.0), diode_saturation_current=((), 1e-7))
     curves = curves_of(leaky, np.linspace(-9, 1.2, 12), np.arange(0, 10, 0.5))
     assert curves["ig"].max() > 0.1 * curves["id"].max()
-    assert fit_card(curves, model="fager", device=leaky)["rms_error_pct"] < 0.01
+    assert fit_card(curves, equation="fager", device=leaky)["rms_error_pct"] < 0.01
 
 
 def test_the_capacitors_and_the_delay_are_recovered(gan, gan_curves):
@@ -115,7 +115,7 @@ def test_the_capacitors_and_the_delay_are_recovered(gan, gan_curves):
     gm = drain_current(EQUATIONS["fager"], parameters_of(gan), vgs, vds).slopes["vgs"]
     table = np.stack([cgs + cgd, -cgd, -cgd - 2e-12 * gm, 1.5e-13 + cgd], axis=-1)
     device = device_of(gan).assign(capacitance_table(gate, drain, table))
-    fitted = fit_card(gan_curves, model="fager", device=device)
+    fitted = fit_card(gan_curves, equation="fager", device=device)
     known = {"cgs1": 4e-13, "cgs0": 2e-13, "p10": 7.2, "p11": 1.2}
     known |= {"cgd": 6e-14, "cds": 1.5e-13, "delay": 2e-12}
     assert {name: float(fitted[name]) for name in known} == pytest.approx(known, rel=1e-3, abs=0)
@@ -125,7 +125,8 @@ def test_the_capacitors_and_the_delay_are_recovered(gan, gan_curves):
 @pytest.mark.parametrize("name", ["gm", "gm2", "gm3"])
 def test_a_weight_trades_the_current_for_its_derivative(gan_curves, name):
     plain, weighted = (
-        fit_card(gan_curves, model="angelov", **{f"{name}_weight": weight}) for weight in (0, 0.5)
+        fit_card(gan_curves, equation="angelov", **{f"{name}_weight": weight})
+        for weight in (0, 0.5)
     )
     before, after = (
         ((fit[f"fitted_{name}"] - fit[f"data_{name}"]) ** 2).mean() for fit in (plain, weighted)
@@ -137,7 +138,7 @@ def test_a_weight_trades_the_current_for_its_derivative(gan_curves, name):
 def test_records_give_a_card_that_predicts_microwave_power(truth, tmp_path):
     run = simulated_run(truth, loads=24, levels=5)
     save(run, tmp_path / "phasors.csv")
-    card = fit_card(tmp_path / "phasors.csv", model="fager", device=truth)
+    card = fit_card(tmp_path / "phasors.csv", equation="fager", device=truth)
     assert (float(card["vg_dc"]), float(card["vd_dc"])) == pytest.approx((-2.35, 25))
     assert card["data_gm"].isnull().all()
     assert card["fitted_gm"].notnull().all()
@@ -187,9 +188,9 @@ def test_bad_input_is_refused(gan_curves, change, options, message):
 )
 def test_curves_of_no_transistor_give_a_warning(gan_curves, model, current):
     with pytest.warns(LoadlineWarning, match="the fit is poor"):
-        fit_card(gan_curves.assign(id=current(gan_curves)), model=model)
+        fit_card(gan_curves.assign(id=current(gan_curves)), equation=model)
 
 
 def test_too_few_points_give_a_warning(gan_curves):
     with pytest.warns(LoadlineWarning, match="only 12 points"):
-        fit_card(gan_curves.isel(point=slice(40, None, 50)), model="angelov")
+        fit_card(gan_curves.isel(point=slice(40, None, 50)), equation="angelov")

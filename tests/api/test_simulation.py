@@ -36,7 +36,10 @@ def test_lossless_matches_equal_the_impedances_that_they_present(tmp_path):
     assert_same(matched, expected)
     np.testing.assert_allclose(abs(matched["vd"]), abs(expected["vd"]), atol=1e-4)
     write_touchstone(tmp_path / "load.s1p", BAND.f, load.s, "")
-    assert_same(simulate("demo-gan", case, source=source, load=tmp_path / "load.s1p"), expected)
+    assert_same(
+        simulate("demo-gan", case, source_network=source, load_network=tmp_path / "load.s1p"),
+        expected,
+    )
 
 
 def test_a_package_of_bond_wires_equals_more_inductance(truth):
@@ -53,13 +56,19 @@ def test_a_package_of_bond_wires_equals_more_inductance(truth):
 
 def test_a_network_must_cover_the_harmonics():
     with pytest.raises(InputError, match=r"covers 1 GHz to 41 GHz.*need 5 GHz to 50 GHz"):
-        simulate("demo-gan", CASE | {"frequency": 5e9}, load=MEDIA.match(name="load"))
+        simulate("demo-gan", CASE | {"frequency": 5e9}, load_network=MEDIA.match(name="load"))
 
 
 def test_an_injected_wave_stands_for_a_load():
     passive = simulate("demo-gan", CASE | {"zload": 80 + 30j})
     wave = (passive["vd"] + 50 * passive["id"]).values[:, 1] / 2
     assert_same(simulate("demo-gan", CASE | {"injection": wave}), passive, [*FIGURES, "phase_deg"])
+
+
+def test_a_result_can_be_simulated_again_at_a_given_bias():
+    first = simulate("demo-gan", CASE | {"zload2": 5j, "vd_dc": [20, np.nan]}, vd_dc=22)
+    assert first["vd_dc"].values.tolist() == [20, 22]
+    assert_same(simulate("demo-gan", first), first)
 
 
 def test_a_weak_drive_gives_the_s_parameters(demo_model):

@@ -105,7 +105,7 @@ def test_runs_and_models_have_their_views(demo_run, demo_model):
     assert names_of(checked(demo_model)) == "coverage load-lines self-check capacitances parasitics"
     assert names_of(checked(load(GAN))) == "iv capacitances parameters"
     assert names_of(checked(load("cgh40045f"))) == "iv parameters"
-    fitted = fit_card(curves(), model="angelov", device=GAN)
+    fitted = fit_card(curves(), equation="angelov", device=GAN)
     assert names_of(checked(fitted)) == "fit derivatives cgs parameters"
 
 

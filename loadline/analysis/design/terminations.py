@@ -66,7 +66,7 @@ def design(
     result["vd_chosen"] = (dims, chosen[:, DRAIN], {"units": "V"})
     result["z_generator"] = (dims, np.array(loads), {"units": "ohm"})
     result["active"] = ("case", (terminations.real < 0).any(axis=(1, 2)), {"units": "1"})
-    _warn_of_active(names, terminations)
+    _warn_of_active(names.tolist(), terminations)
     _warn_of_other_solutions(result, terminations.shape[-1])
     known = [name for name in given if name != "temperature" or np.isfinite(given[name]).all()]
     listed = [f"{name.rstrip('0123456789')}:{k // 2 + 1}" for k, name in enumerate(columns)]

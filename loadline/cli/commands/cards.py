@@ -49,7 +49,7 @@ def fit(
     with progress_bar("Reading") as progress:
         card = fit_card(
             data,
-            model=model,
+            equation=model,
             device=device,
             quiescent=voltages,
             gm_weight=gm_weight,

@@ -21,6 +21,9 @@ def simulate(
     model: options.Model,
     cases: Annotated[Path, typer.Argument(help="A cases.csv, with a row for each case.")],
     output: options.Result,
+    vg_dc: options.GateBias = None,
+    vd_dc: options.DrainBias = None,
+    temperature: options.Temperature = None,
     harmonics: options.Harmonics = None,
     time_domain: options.TimeDomain = False,
     source: Annotated[Path | None, _network("The source's impedance: a one-port.")] = None,
@@ -39,25 +42,28 @@ def simulate(
 ) -> None:
     """Solve single-tone cases by harmonic balance."""
     from loadline.api import simulation
-    from loadline.api.files import check_suffix
-    from loadline.formats.result_table import write_waveforms
+    from loadline.api.files import check_suffix, save
 
-    check_suffix(output)
+    for path in filter(None, (output, waveforms)):
+        check_suffix(path)
     with progress_bar("Solving") as progress:
         result = simulation.simulate(
             model,
             cases,
+            vg_dc=vg_dc,
+            vd_dc=vd_dc,
+            temperature=temperature,
             harmonics=harmonics,
             time_domain=time_domain,
-            source=source,
-            load=load,
+            source_network=source,
+            load_network=load,
             input_match=input_match,
             output_match=output_match,
             package=package,
             progress=progress,
         )
     if waveforms:
-        write_waveforms(result, waveforms)
+        save(simulation.waveforms(result), waveforms)
     options.finish(result, output)
 
 

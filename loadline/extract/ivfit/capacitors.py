@@ -33,7 +33,7 @@ def fit_capacitors(model: xr.Dataset, device: xr.Dataset) -> xr.Dataset:
     values = _fit_tanh(gate, cgs) | {
         "cgd": max(float(np.median(-c12)), 0),
         "cds": max(float(np.median(c22 + c12)), 0),
-        "delay": max(float(np.linalg.lstsq(gm.reshape(-1, 1), (c12 - c21).ravel())[0][0]), 0),
+        "delay": max(0.0, float(np.linalg.lstsq(gm.reshape(-1, 1), (c12 - c21).ravel())[0][0])),
     }
     curves = {"data_cgs": cgs, "fitted_cgs": gate_capacitance(NUMERIC, values, gate)}
     return (

@@ -96,10 +96,11 @@ def _surface(element: SurfaceGenerator, circuit: Circuit, ports: Sequence[Probe]
         return circuit.lag(f"{name}_variance", f"{swing}*{swing}")
 
     # A variance is negative only on the way to a solution.
-    squared = f"{variance('vds', vds, scales.drain_scale)} + {number(scales.drain_rounding**2)}"
+    rounding = scales.drain_rounding
+    squared = f"{variance('vds', vds, scales.drain_scale)} + {number(rounding**2)}"
     raw = (
         "V(dissipation)",
-        f"(sqrt(max({squared}, {number(scales.drain_rounding**2 / 4)})) - {number(scales.drain_rounding)})",
+        f"(sqrt(max({squared}, {number(rounding**2 / 4)})) - {number(rounding)})",
         variance("vgs", vgs, scales.gate_scale),
     )
     s1, s2, s3 = (
