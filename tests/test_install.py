@@ -1,0 +1,48 @@
+"""The demo, from a built wheel, outside the checkout."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+from hatchling.builders.wheel import WheelBuilder
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_the_demo_runs_from_a_wheel(tmp_path):
+    (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
+    with zipfile.ZipFile(wheel) as archive:
+        archive.extractall(tmp_path / "site")
+
+    def python(*arguments):
+        done = subprocess.run(
+            [sys.executable, *arguments],
+            cwd=tmp_path,
+            env=os.environ | {"PYTHONPATH": str(tmp_path / "site")},
+            capture_output=True,
+            text=True,
+            check=False,
+        )
+        assert done.returncode == 0, done.stderr
+        return done
+
+    homes = python(
+        "-c", "import loadline as a, loadline_instruments as b; print(a.__file__, b.__file__)"
+    )
+    assert homes.stdout.count(str(tmp_path / "site")) == 2
+    demo = python("-m", "loadline", "demo", "-o", "out")
+    rows = re.findall(r"(?m)^ +-?\d+" + r" +(\S+) \((\S+)\)" * 3, demo.stdout)
+    pout, true_pout, pae, true_pae, current, _ = (
+        [float(v) for v in c] for c in zip(*rows, strict=True)
+    )
+    assert max(abs(a - b) for a, b in zip(pout, true_pout, strict=True)) < 0.2
+    assert max(abs(a - b) for a, b in zip(pae, true_pae, strict=True)) < 1.5
+    assert min(current) < current[0] - 1 < current[-1]  # Id0 first dips with drive
+    assert (tmp_path / "out" / "report.html").stat().st_size > 1e6
+    run = json.loads(python("-m", "loadline", "info", "out/run.h5", "--json").stdout)
+    assert run["complete"] is True
+    assert run["records"] >= 100
