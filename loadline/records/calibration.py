@@ -42,7 +42,7 @@ def through_network(s: Complex, scope_reflection: Complex) -> Complex:
 def through_coupler(coupling_db: float, scope_reflection: Complex) -> Complex:
     """Return M for an ideal coupler, whose outputs are `coupling_db` below the device's waves."""
     gain = 10 ** (abs(coupling_db) / 20) / (1 + scope_reflection)
-    return np.asarray(gain[:, None, None] * _WAVES_TO_TERMINAL, complex)
+    return np.asarray(gain[:, None, None] * _WAVES_TO_TERMINAL, np.complex128)
 
 
 def through_probes(volts_per_ampere: float, harmonics: int) -> Complex:
