@@ -39,6 +39,7 @@ def test_the_demo_runs_from_a_wheel(tmp_path):
     pout, true_pout, pae, true_pae, current, _ = (
         [float(v) for v in c] for c in zip(*rows, strict=True)
     )
+    assert len(rows) == 7
     assert max(abs(a - b) for a, b in zip(pout, true_pout, strict=True)) < 0.2
     assert max(abs(a - b) for a, b in zip(pae, true_pae, strict=True)) < 1.5
     assert min(current) < current[0] - 1 < current[-1]  # Id0 first dips with drive

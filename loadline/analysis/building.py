@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from loadline.analysis.gate_conduction import fit_diodes
-from loadline.analysis.self_check import self_check
+from loadline.analysis.self_check import judge, self_check
 from loadline.base.errors import InputError, some, warn
 from loadline.base.parallel import in_parallel, serial_blas
 from loadline.base.typing import Bool, Complex, Index, Real
@@ -104,6 +104,7 @@ def build(
     model.update(
         self_check(blind, records.terminals, records.frequency, records.bias, np.flatnonzero(~seen))
     )
+    judge(model)
     model["record_label"] = ("record", records.labels)
     return model.assign_attrs(
         left_out="\n".join(f"{label}: {cause}" for label, cause in left_out.items()),
@@ -161,7 +162,8 @@ def _screen(
         message = (
             f"The drain current is not one function of the gate and drain voltages: a smooth one "
             f"leaves {typical:.0%} of it. Check for an inverted probe, swapped channels, skew "
-            "between channels, a wrong network file or probe factor, or a wrong unit of id_dc."
+            "between channels, a wrong network file or probe factor, or a wrong unit of id_dc. "
+            "Traps that still follow the signal do it too: then measure at a higher frequency."
         )
         if typical > _IMPOSSIBLE_MISFIT:
             raise InputError(message)

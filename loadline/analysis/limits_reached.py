@@ -59,6 +59,9 @@ def _advice(model: xr.Dataset, result: xr.Dataset) -> list[str]:
 
 
 def _bias_advice(model: xr.Dataset, condition: Condition) -> str:
+    if np.isfinite(condition.temperature) and model["temperature"].isnull().all():
+        return "The model's records state no temperature. Add it to them, or ask for none."
+
     def words(values: xr.Dataset | dict[str, float]) -> str:
         spans = {name: (np.min(values[name]), np.max(values[name])) for name in Condition._fields}
         return ", ".join(

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from loadline.analysis.steady_state import Surroundings, steady_state
+from loadline.base.errors import InputError, warn
 from loadline.base.power import Z0, power, to_dbm
 from loadline.base.typing import Complex, Index, Real
 from loadline.devices.assembly import assemble
@@ -18,6 +19,8 @@ ERRORS = {
 }
 _MOST_RECORDS = 400
 _LARGEST_REFLECTION = 0.95  # nearer the edge, output power in dB says nothing
+_POOR = (0.2, 3.0)  # dB and % of Id0
+_HOPELESS_DB = 3.0
 _LEAST_CURRENT = 0.05  # of the largest: the least that an error in Id0 is measured against
 
 
@@ -76,6 +79,24 @@ def _figures(voltage: Complex, current: Complex, least_current: float) -> Real:
     with np.errstate(divide="ignore", invalid="ignore"):
         pae = -100 * (delivered[:, DRAIN] + delivered[:, GATE]) / supplied
     return np.array([to_dbm(-delivered[:, DRAIN]), pae, id_dc])
+
+
+def judge(model: xr.Dataset) -> None:
+    """Warn of a poor self-check, and refuse a hopeless one."""
+    pout, _, current = (abs(model[name].values) for name in ERRORS)
+    if not np.isfinite(pout).any():
+        return
+    typical = np.nanquantile([pout, current], 0.75, axis=1)
+    poor = np.array(_POOR) * (3 if model.attrs["method"] == "paper" else 1)
+    if (typical > poor).any():
+        message = (
+            "The model misses a quarter of the records that it left out by over "
+            f"{typical[0]:.2g} dB or {typical[1]:.2g} % of Id0. Check the calibration (coupling, "
+            "probe factors, skew), the noise and the manifest's units, or measure more loads."
+        )
+        if typical[0] > _HOPELESS_DB:
+            raise InputError(message)
+        warn(message)
 
 
 def summary(model: xr.Dataset) -> str:

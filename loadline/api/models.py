@@ -1,5 +1,6 @@
 """Making load-line models."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import get_args
@@ -15,9 +16,11 @@ from loadline.base.errors import InputError, suggest, warn
 from loadline.base.limits import MAX_GRID_NODES, check_limit
 from loadline.base.typing import Progress, Real
 from loadline.devices.assembly import device_of
+from loadline.devices.compact import OPTIONAL
 from loadline.devices.fet import Condition
 from loadline.devices.scaling import scaled
 from loadline.formats.device_file import read_device
+from loadline.formats.toml_file import parse_toml
 from loadline.table.grid import DEFAULT_SHAPE
 
 _FEWEST_NODES = 5
@@ -55,10 +58,20 @@ def build_model(
         raise InputError(f"The grid needs three sizes of {_FEWEST_NODES} or more, not {grid}.")
     check_limit(int(np.prod(grid, dtype=float)), MAX_GRID_NODES, "nodes in the grid")
     tolerances, variables = _tolerances(drift or {}), load_device(device)
+    if "cgs1" in variables:
+        raise InputError(
+            "The device is a card whose capacitors are equations, but a table is needed here. "
+            "Give a device.toml with 'capacitances', which 'loadline extract' writes."
+        )
     run = read_records(records, progress=progress)
     if not run.attrs.get("complete", 1):
         warn(f"The run is incomplete; its {run.sizes['record']} finished records are used.")
     model = build(run, variables, method, grid, tolerances)
+    if "c11" not in model:
+        logging.getLogger(__name__).info(
+            "No capacitances were given, so this model is the resistive core alone. To predict "
+            "microwave frequencies it needs a device file."
+        )
     model.attrs["source"] = run.attrs.get("source", "")
     if device is not None and not isinstance(device, xr.Dataset):
         model.attrs["device"] = Path(device).as_posix()
@@ -69,11 +82,15 @@ def load_device(source: Source | None) -> xr.Dataset:
     """Return the parasitics, capacitances and diodes of a device file or a model."""
     if source is None:
         return xr.Dataset()
-    if isinstance(source, xr.Dataset):
-        return device_of(source)
-    if Path(source).suffix.lower() == ".toml":
+    if (
+        not isinstance(source, xr.Dataset)
+        and Path(source).suffix.lower() == ".toml"
+        and "model" not in parse_toml(source)
+    ):
         return read_device(source)
-    return device_of(load_kind(source, "model"))
+    model = source if isinstance(source, xr.Dataset) else load_kind(source, "model")
+    capacitors = {name: model[name] for name in OPTIONAL["capacitors"] if name in model}
+    return device_of(model).assign(capacitors)
 
 
 def _tolerances(drift: Mapping[str, float]) -> Real:

@@ -5,7 +5,7 @@ import xarray as xr
 
 from loadline.base.spline import Spline
 from loadline.base.typing import Real
-from loadline.devices.fet import Condition, Intrinsic
+from loadline.devices.fet import DRAIN, Condition, Intrinsic
 from loadline.devices.surface_generator import SurfaceGenerator
 from loadline.devices.table_generator import TableGenerator
 from loadline.table.biases import NAMES, interpolation_weights
@@ -68,11 +68,14 @@ def _table_generator(model: xr.Dataset, name: str, weights: Real, reach: float) 
     injected = np.empty((0, 2), np.intp)
     if f"{name}_s" in model:
         injected = np.column_stack([model["injected_port"], model["injected_harmonic"]])
+    watched = injected.tolist()
+    if name == "table":  # no surface answers to the harmonics
+        watched += [[DRAIN, k] for k in model["harmonic"].values[2:4]]
     shares = np.where(weights > 0.02, weights, 0)
     return TableGenerator(
         Spline.through(grid, values, [reach * np.ptp(nodes) for nodes in grid]),
         injected,
-        np.abs(lines.voltage[:, injected[:, 0], injected[:, 1]]).max(axis=0),
+        {(port, k): abs(lines.voltage[:, port, k]).max() for port, k in watched},
         [
             (Region(lines.drive[lines.bias == bias], lines.vd1[lines.bias == bias]), shares[bias])
             for bias in np.flatnonzero(shares)

@@ -5,7 +5,7 @@ With P = Vg1/|Vg1|, every voltage is first turned back to the phase of Vg1, U_h 
     I_k = P^k (table_k(|Vg1|, Ud1) + Σ_h S_kh U_h + T_kh conj U_h).
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +18,7 @@ from loadline.hb.element import Dependence, Response, Voltages
 from loadline.table.region import Region
 
 _LEAST_DRIVE = 1e-12  # V. With less, Vg1 has no phase, and the derivatives are taken at this drive.
-_INJECTED_SLACK = 1.2
+_HARMONIC_SLACK = 1.2
 
 
 @dataclass(frozen=True)
@@ -29,13 +29,13 @@ class TableGenerator:
         spline: Over |Vg1|, Re Vd1 and Im Vd1. Its outputs are the real and imaginary parts of each
             harmonic: the table's, then those of its slopes by each injected Re U_h and Im U_h.
         injected: (inputs, 2): the port and the harmonic of each U_h.
-        injected_range: (inputs,): the largest |U_h| that was measured, in V.
+        largest: By port and harmonic, the most that was measured of a voltage that matters, in V.
         regions: The measured region of each bias that the table is blended from, and its weight.
     """
 
     spline: Spline
     injected: Index
-    injected_range: Real
+    largest: Mapping[tuple[int, int], float]
     regions: Sequence[tuple[Region, float]]
 
     def add_to(self, response: Response, voltages: Voltages) -> None:
@@ -63,9 +63,9 @@ class TableGenerator:
         drive, _, vd1 = _reference(voltages.phasors)
         excess = sum(weight * region.excess(drive, vd1) for region, weight in self.regions)
         outside = (np.asarray(excess) > 0) & (drive > _LEAST_DRIVE)
-        for (port, k), largest in zip(self.injected, self.injected_range, strict=True):
+        for (port, k), largest in self.largest.items():
             if k < voltages.spectrum.lines:
-                outside |= np.abs(voltages.phasors[:, port, k]) > _INJECTED_SLACK * largest
+                outside |= np.abs(voltages.phasors[:, port, k]) > _HARMONIC_SLACK * largest
         # With no drive at all, a swing at the drain is something that was never measured.
         return np.asarray(outside | ((drive <= _LEAST_DRIVE) & (np.abs(vd1) > 1e-6)))
 

@@ -52,7 +52,7 @@ def through_probes(volts_per_ampere: float, harmonics: int) -> Complex:
 
 def channel_correction(frequencies: Real, probe: float, skew: float) -> Complex:
     """Return the factor that undoes a probe's attenuation and a channel's delay of `skew` s."""
-    return probe * np.exp(2j * np.pi * frequencies * skew)
+    return np.asarray(probe * np.exp(2j * np.pi * frequencies * skew), np.complex128)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Grouping records by bias and case temperature, and interpolating between the groups."""
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ FEWEST_RECORDS = 20  # for one table
 
 _LEAST_TOLERANCE = np.array([0.005, 0.02, 2.0])
 _RELATIVE_TOLERANCE = 0.01  # of the top drive for the gate, of the bias for the drain
+_SHARED_DRIVES = 0.2  # the least share of a group's records within each other group's drives
 _MOST_STRAYS = 0.1  # share of the records
 
 
@@ -101,8 +103,11 @@ def _clusters(scaled: Real) -> list[Index]:
 
 def _drives_overlap(drive: Real, group: Index) -> bool:
     """Tell several campaigns from one whose bias stepped, which leaves each part its own drives."""
-    low, high = np.array([np.quantile(drive[group == n], [0, 1]) for n in range(group.max() + 1)]).T
-    return bool(high.min() - low.max() >= 0.25 * (high - low).min())
+    groups = [drive[group == n] for n in range(group.max() + 1)]
+    return all(
+        np.mean((own >= other.min()) & (own <= other.max())) >= _SHARED_DRIVES
+        for own, other in itertools.permutations(groups, 2)
+    )
 
 
 def _drift_message(terminal: Real, tolerance: Real, labels: Sequence[str]) -> str:

@@ -33,6 +33,11 @@ class LoadLines:
     def __getitem__(self, records: Index | Bool | slice) -> Self:
         return type(self)(*(getattr(self, field.name)[records] for field in fields(self)))
 
+    def with_reversed(self) -> Self:
+        """Return these records, then each again with time running backward."""
+        voltage, current = (np.concatenate([x, x.conj()]) for x in (self.voltage, self.current))
+        return type(self)(voltage, current, np.tile(self.bias, 2))
+
     @property
     def drive(self) -> Real:
         """|Vg1| in V."""

@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 from loadline.base.typing import Real
 
 _RIDGES = 10.0 ** np.arange(-9, 3.1, 0.5)
+_CONSTANT = 10.0  # scale of a constant feature, which is hardly penalised
 _FREE = 1e3  # scale of the features that are not to be penalised
 # Counting each degree of freedom a little more than once guards against undersmoothing.
 _FREEDOM_COST = 1.3
@@ -23,6 +24,13 @@ class Features(NamedTuple):
 
     def __call__(self, points: Real) -> Real:
         return self.basis(points) @ self.mixing
+
+    def with_constant(self) -> "Features":
+        """Return these features and a constant one."""
+        return Features(
+            lambda points: np.column_stack([self.basis(points), np.ones(len(points))]),
+            linalg.block_diag(self.mixing, np.array([[_CONSTANT]])),
+        )
 
     def combined(self, points: Real, coefficients: Real) -> Real:
         """Return the features at points (..., 3) times their coefficients: (..., outputs)."""

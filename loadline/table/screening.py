@@ -17,6 +17,7 @@ from loadline.table.surface import Surface
 _NEIGHBOURS = 25
 _OUTLIER_RATIO = 8.0  # of a record's misfit to that of its neighbours
 _OUTLIER_SHARE = 0.04  # of the usual current
+_KNEE_ALLOWANCE = 3.0
 _VOLTAGE_ERROR = 0.02  # of |Vd1|, mostly from the harmonics that are not kept
 _INJECTED_SHARE = 0.03  # of the largest fundamental voltage
 _FEWEST_INJECTED = 12
@@ -35,25 +36,31 @@ _FAULTS = {
 def check_wiring(lines: LoadLines, gate_current: Complex) -> None:
     """Refuse a run that no FET gives, from the generator's records and the gate's fundamental."""
     strong = lines.drive >= np.median(lines.drive)
-    fundamental = lines.current[strong, 1]
+    lines, gate = lines[strong], abs(gate_current[strong])
+    dc, fundamental = lines.current[:, 0].real, lines.current[:, 1]
     amplifier = np.median(lines.voltage[:, 1, 0].real) > 0.1 * abs(lines.vd1).max()
-    if np.median(abs(gate_current[strong])) > 3 * np.median(abs(fundamental)):
-        cause = "far more current flows at the gate than at the drain. Are the two swapped"
-    elif np.median(Z0 * abs(gate_current[strong]) - 3 * lines.drive[strong]) > 0:
-        cause = "the gate looks like a short circuit. Is one of its channels inverted"
-    elif np.median(fundamental.real) < 0:
-        cause = (
-            "the drain current falls as the gate voltage rises. Are the drain's forward and "
-            "reverse channels swapped, or is a probe inverted"
-        )
-    elif amplifier and np.mean(lines.vd1[strong].real > 0) > 0.8:
-        cause = (
-            "the drain voltage rises with its current at nearly every load. Is the drain's voltage "
-            "probe or forward channel inverted"
-        )
-    else:
-        return
-    raise InputError(f"In these records {cause}? Check the channels in the setup.")
+    findings = {
+        "the gate's harmonics outweigh its fundamental. Is 'frequency' right": (
+            np.median(abs(lines.voltage[:, 0, 2:]).max(axis=1, initial=0) - 2 * lines.drive) > 0
+        ),
+        "far more current flows at the gate than at the drain. Are the two swapped": (
+            np.median(gate) > 3 * np.median(abs(fundamental))
+        ),
+        "the gate looks like a short circuit. Is one of its channels inverted": (
+            np.median(Z0 * gate - 3 * lines.drive) > 0
+        ),
+        "the drain current falls as the gate voltage rises. Are the drain's forward and reverse "
+        "channels swapped, or is a probe inverted": np.median(fundamental.real) < 0,
+        "the drain voltage rises with its current at nearly every load. Is the drain's voltage "
+        "probe or forward channel inverted": amplifier and np.mean(lines.vd1.real > 0) > 0.8,
+        "the drain current swings far below zero. Are id_dc's sign and unit right, and the "
+        "drain's coupling": amplifier and np.median(abs(fundamental) - 2.5 * dc) > 0,
+        "the drain current hardly moves from its mean. Is id_dc in amperes, and is the drain's "
+        "coupling right": abs(fundamental).max() < 0.01 * np.median(dc),
+    }
+    for cause, found in findings.items():
+        if found:
+            raise InputError(f"In these records {cause}? Check the setup and the manifest.")
 
 
 def check_variety(lines: LoadLines, where: str) -> None:
@@ -110,7 +117,10 @@ def find_outliers(lines: LoadLines, misfits: Real) -> Bool:
     usual = np.median(misfits[near], axis=1)
     # A fault that moves a record among others with the same fault is still far above the rest.
     usual = np.minimum(usual, 3 * np.quantile(misfits, 0.75))
-    return np.asarray(misfits > np.maximum(_OUTLIER_RATIO * usual, _OUTLIER_SHARE))
+    # Few records reach the foot of the knee, so a first surface is least sure there.
+    vd = waveform(lines.voltage[:, 1], 32)
+    allowance = np.where(vd.min(axis=1) < 0.01 * vd.max(axis=1), _KNEE_ALLOWANCE, 1)
+    return np.asarray(misfits > allowance * np.maximum(_OUTLIER_RATIO * usual, _OUTLIER_SHARE))
 
 
 def diagnose(terminals: Complex, misfit_of: Callable[[Complex], Real]) -> list[str]:
@@ -118,14 +128,16 @@ def diagnose(terminals: Complex, misfit_of: Callable[[Complex], Real]) -> list[s
 
     `terminals` are vg, ig, vd and id, (outliers, 4, lines).
     """
-    causes, trials = ["it looks like a glitch"], [misfit_of(terminals) / 5]
+    causes, trials = ["it looks like a glitch"], [misfit_of(terminals) / 10]
     ohms = np.array([1, Z0])
     for name, rows in (("drain", slice(2, 4)), ("gate", slice(0, 2))):
         for fault, matrix in _FAULTS.items():
             undone = terminals.copy()
             undone[:, rows, 1:] = (matrix * ohms / ohms[:, None]) @ terminals[:, rows, 1:]
             causes.append(f"the {name}'s {fault}")
-            trials.append(misfit_of(undone) * (1 + 0.01 * len(causes)))  # ties go to the likelier
+            shorted = Z0 * abs(undone[:, 1, 1]) > 3 * abs(undone[:, 0, 1])
+            tie_break = 1 + 0.01 * len(causes)  # toward the likelier
+            trials.append(np.where(shorted, np.inf, misfit_of(undone) * tie_break))
     swapped = terminals.copy()
     swapped[..., 1:] = terminals[:, [2, 3, 0, 1], 1:]
     causes.append("the gate's and the drain's channels look swapped")

@@ -78,7 +78,8 @@ class Superposition:
             return None
         parts, injected = sent.shape[1], injection.records
         count = min(injected.sum() // _RECORDS_FOR_A_SLOPE, _MOST_COEFFICIENTS) // parts
-        slope_features = bounded_features(spread_out(points[injected], max(count, 2)), _LENGTH)
+        centres = spread_out(points[injected], max(count, 2))
+        slope_features = bounded_features(centres, _LENGTH).with_constant()
         rms = np.sqrt((sent[injected] ** 2).mean())
         columns = (sent[:, :, None] / rms * slope_features(points)[:, None]).reshape(len(sent), -1)
         # What is not linear in u grows as its square, and must not spoil the table at u = 0.

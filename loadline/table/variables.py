@@ -91,7 +91,14 @@ def table_variables(
     for bias in range(lines.bias.max() + 1):
         own = lines.bias == bias
         sent = injection._replace(records=injection.records[own])
-        tables.append(tabulate(lines[own], currents[own], grid, sent, bounded=name == "residual"))
+        if name == "residual":
+            # A frozen generator runs alike backward in time. What does not, such as skew or
+            # a trap that still follows 2 MHz, must not be carried to microwaves.
+            sent = sent._replace(records=np.tile(sent.records, 2))
+            both = np.vstack([currents[own], currents[own].conj()])
+            tables.append(tabulate(lines[own].with_reversed(), both, grid, sent, bounded=True))
+        else:
+            tables.append(tabulate(lines[own], currents[own], grid, sent, bounded=False))
         masks.append(Region(lines.drive[own], lines.vd1[own]).excess(*grid.nodes()) <= 0)
     table = np.stack(tables)
     dims = ("bias", *AXES)

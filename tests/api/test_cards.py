@@ -101,6 +101,10 @@ def test_the_generator_is_found_inside_the_parasitics(gan, gan_curves):
     np.testing.assert_allclose(fitted["fitted_id"], gan_curves["id"], atol=2e-5)
 
 
+def test_the_capacitors_of_a_card_carry_over(gan_curves, gan):
+    assert fit_card(gan_curves, equation="angelov", device=gan)["cgs0"] == gan["cgs0"]
+
+
 def test_a_conducting_gate_is_taken_out(gan):
     leaky = gan.assign(diode_ideality=((), 3.0), diode_saturation_current=((), 1e-7))
     curves = curves_of(leaky, np.linspace(-9, 1.2, 12), np.arange(0, 10, 0.5))
@@ -165,7 +169,7 @@ def test_the_command_writes_a_card_that_iv_gives_back(cli, gan, gan_curves, tmp_
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
-        (lambda d: d, {"model": "fagor"}, "Did you mean 'fager'"),
+        (lambda d: d, {"equation": "fagor"}, "Did you mean 'fager'"),
         (lambda d: d, {"gm2_weight": -1}, "weight of gm2"),
         (lambda d: d, {"quiescent": (1, 2, 3)}, "two voltages"),
         (lambda d: d, {"device": xr.Dataset({"rd": 500.0})}, "on-resistance"),

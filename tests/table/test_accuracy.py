@@ -33,7 +33,9 @@ def test_the_simulated_reference(request, reference, fixture, time_domain, limit
     errors = np.abs([result[name].values - expected[name].to_numpy() for name in names])
     errors[2] *= 100 / expected["id_dc"].to_numpy()
     assert result["converged"].all()
-    assert not result["extrapolated"][inside].any()
+    # The paper's table rightly doubts itself where the second harmonic is tuned.
+    tuned = result["zload"].sel(harmonic=2).values != 50
+    assert not result["extrapolated"][inside & ~(tuned & ("paper" in fixture))].any()
     assert (errors[:, inside].max(axis=1) < limits).all()
     assert errors[0, result["pavs_dbm"] < 0].max() < 0.1
 
@@ -121,6 +123,20 @@ def test_superposition_recovers_known_slopes(demo_run):
     inside = inside.isel(node=inside["measured"] & (inside["vg1"] > 0.2))
     for name, expected in (("table_s", [0, s, 0.004]), ("table_t", [0, t, 0])):
         assert abs(inside[name].values.T - expected).max() < 3e-4
+
+
+def test_skew_between_gate_and_drain_is_not_carried_to_microwaves(demo_run, truth):
+    run = demo_run.isel(record=slice(None, None, 3))
+    late = np.exp(-2j * np.pi * 2e6 * 2e-9 * run["harmonic"])  # 1.4° at the fundamental
+    model = quietly(build_model, run.assign(vd=run["vd"] * late, id=run["id"] * late), device=truth)
+    predicted, true = (simulate(each, sweeps(10))["phase_deg"] for each in (model, truth))
+    assert abs(predicted - true).max() < 0.4
+
+
+def test_the_papers_table_flags_harmonics_beyond_those_of_the_bench(reference_paper_model):
+    case = {"frequency": 4e9, "pavs_dbm": 17, "zload": 81.2 + 19.6j, "zload2": [50, 2 + 120j]}
+    flags = quietly(simulate, reference_paper_model, case)["extrapolated"]
+    assert flags.values.tolist() == [False, True]
 
 
 def test_small_signal(demo_model, truth):

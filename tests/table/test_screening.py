@@ -73,6 +73,41 @@ def test_a_drifting_bias_is_refused_unless_it_is_tolerated(terminals, drift):
     assert quietly(build, faulty, drift={"vd_dc": 2.5}).sizes["bias"] == 1
 
 
+def test_an_excursion_of_the_bias_is_not_a_second_bias(terminals):
+    faulty = terminals.copy()
+    faulty[120:280, 2, 0] += 2
+    with pytest.raises(InputError, match="bias drifts"):
+        build(faulty)
+
+
+@pytest.mark.parametrize(("factor", "cause"), [(-1, "sign and unit"), (1e3, "in amperes")])
+def test_a_wrong_dc_current_is_refused(terminals, factor, cause):
+    faulty = terminals.copy()
+    faulty[:, 3, 0] *= factor
+    with pytest.raises(InputError, match=cause):
+        build(faulty)
+
+
+def test_half_the_true_frequency_is_refused(terminals):
+    faulty = 1e-4 * terminals
+    faulty[..., ::2] = terminals[..., :6]
+    with pytest.raises(InputError, match="'frequency'"):
+        build(faulty)
+
+
+def test_a_poor_self_check_warns(terminals):
+    faulty = terminals.copy()
+    faulty[:, 3, 1:] *= np.random.default_rng(0).normal(1, 0.04, (400, 1))
+    with pytest.warns(LoadlineWarning) as caught:
+        build(faulty)
+    assert any("misses a quarter of the records" in str(each.message) for each in caught)
+
+
+def test_a_cards_capacitors_are_not_dropped_in_silence(terminals):
+    with pytest.raises(InputError, match="a table is needed"):
+        build(terminals, device="gan-8x50")
+
+
 def test_a_drop_in_the_bias_path_is_not_drift(terminals):
     sagging = terminals.copy()
     sagging[:, 2, 0] -= 4 * sagging[:, 3, 0]

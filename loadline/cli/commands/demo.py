@@ -21,7 +21,7 @@ def demo(output: Annotated[Path, options.output("The folder to fill.")] = Path("
 
     with progress_bar("Measuring") as progress:
         comparison = run_demo(output, progress=progress)
-    sweep = comparison.isel(point=comparison["zload"].values == comparison["zload"].values[-1])
+    sweep = comparison.isel(point=comparison["sweep"] == comparison["sweep"][-1])
     typer.echo(f"\nAt 4 GHz into {complex(sweep['zload'][0]):.0f} Ω, predicted and (true):")
     typer.echo("Pavs (dBm)" + "".join(f"{title:>18}" for title, _ in _SHOWN.values()))
     for point in range(0, sweep.sizes["point"], 2):
