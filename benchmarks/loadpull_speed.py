@@ -145,9 +145,9 @@ def main(name: str) -> int:
     ):
         print(f"{label:26}{1e6 * seconds / points:14.1f}{points / seconds:10.0f}{start:>10}")
     gap = abs(plain_pout - peer_pout)
-    tight = abs(with_loadline(model, loads) - with_loadline(model, loads, 1e-12)).max()
+    tight = abs(with_loadline(model, loads) - with_loadline(model, loads, 1e-9)).max()
     print(f"Analytic FET against VACASK: median {np.median(gap):.4f}, worst {gap.max():.3f} dB")
-    print(f"MODEL against a tolerance of 1e-12: worst {tight:.1e} dB")
+    print(f"MODEL against a tolerance of 1e-9: worst {tight:.1e} dB")
     print(f"MODEL: {int(pulled['converged'].sum())} converged, {peer / own:.1f} times as fast")
     return int(peer / own < TARGET)
 

@@ -16,7 +16,7 @@ from loadline.base.errors import InputError, suggest, warn
 from loadline.base.limits import MAX_GRID_NODES, check_limit
 from loadline.base.typing import Progress, Real
 from loadline.devices.assembly import device_of
-from loadline.devices.compact import OPTIONAL
+from loadline.devices.compact.variables import OPTIONAL
 from loadline.devices.fet import Condition
 from loadline.devices.scaling import scaled
 from loadline.formats.device_file import read_device
