@@ -16,7 +16,7 @@ from loadline.analysis.cases import solve_by_condition
 from loadline.analysis.figures import figures_of, labelled, phasors_of
 from loadline.analysis.measurement import MEASURABLE
 from loadline.analysis.steady_state import Surroundings, steady_state
-from loadline.base.power import Z0, to_dbm
+from loadline.base.power import Z0, to_dbm, waves
 from loadline.base.typing import Bool, Complex, Index, Progress, Real
 from loadline.devices.fet import DRAIN, GATE, Condition, Fet
 from loadline.hb.spectrum import harmonics
@@ -94,7 +94,7 @@ def _thevenin(
     voltage: Complex, current: Complex, zsource: Complex
 ) -> tuple[Complex, Complex, Bool]:
     """Return the impedances, the EMFs, and which are passive terminations: (points, 2, lines)."""
-    incident, reflected = abs(voltage + Z0 * current), abs(voltage - Z0 * current)
+    incident, reflected = np.abs(waves(voltage, current))
     passive = (incident < _PASSIVE * reflected) & (reflected > _FAINTEST * reflected[..., 1:2])
     passive[:, GATE, 1] = False
     impedance = np.where(passive, -voltage / np.where(passive, current, 1), Z0)

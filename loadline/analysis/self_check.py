@@ -5,7 +5,7 @@ import xarray as xr
 
 from loadline.analysis.steady_state import Surroundings, steady_state
 from loadline.base.errors import InputError, warn
-from loadline.base.power import Z0, power, to_dbm
+from loadline.base.power import Z0, power, to_dbm, waves
 from loadline.base.typing import Complex, Index, Real
 from loadline.devices.assembly import assemble
 from loadline.devices.fet import DRAIN, GATE, Condition
@@ -39,9 +39,7 @@ def self_check(
     Returns:
         `ERRORS` along ``check``, NaN where the solver failed, with ``check_record``.
     """
-    incident, reflected = (
-        terminals[records, 2, 1] + n * Z0 * terminals[records, 3, 1] for n in (1, -1)
-    )
+    incident, reflected = waves(terminals[records, 2, 1], terminals[records, 3, 1])
     drive = np.abs(terminals[:, 0, 1])
     loaded = np.abs(incident) < _LARGEST_REFLECTION * np.abs(reflected)
     records = records[loaded & (drive[records] > 1e-3 * drive.max())]

@@ -75,7 +75,6 @@ class SteadyState:
         terminal_voltage: At the device's terminals.
         terminal_current: There.
         port_voltage: At the nonlinear ports, the first two being the intrinsic vgs and vds.
-        port_current: Into the nonlinear elements.
         converged: (points, levels).
         extrapolated: (points, levels): whether the result left what the model knows.
     """
@@ -87,7 +86,6 @@ class SteadyState:
     terminal_voltage: Complex
     terminal_current: Complex
     port_voltage: Complex
-    port_current: Complex
     converged: Bool
     extrapolated: Bool
 
@@ -148,7 +146,6 @@ def steady_state(
         terminal_voltage=outputs[:, :, Embedding.VOLTAGE],
         terminal_current=outputs[:, :, Embedding.CURRENT],
         port_voltage=solution.voltage,
-        port_current=solution.current,
         converged=solution.converged,
         extrapolated=fet.extrapolated | (outside.reshape(amplitudes.shape) & solution.converged),
     )

@@ -26,6 +26,11 @@ def power(voltage: Complex, current: Complex) -> Real:
     return np.asarray(0.5 * (voltage * np.conj(current)).real)
 
 
+def waves(voltage: Complex, current: Complex) -> tuple[Complex, Complex]:
+    """Return the incident and the reflected wave in V: (V + 50 I)/2 and (V - 50 I)/2."""
+    return (voltage + Z0 * current) / 2, (voltage - Z0 * current) / 2
+
+
 def reflection(impedance: ArrayLike) -> Complex:
     """Return Γ = (Z - 50)/(Z + 50)."""
     z = np.asarray(impedance, complex)

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 from loadline.base.errors import InputError, LoadlineError, warn
+from loadline.base.parallel import serial_blas
 from loadline.base.typing import Progress
 from loadline.bench.bench_file import BenchFile
 from loadline.bench.interrupts import Interrupts
@@ -93,7 +93,7 @@ class Acquisition:
         started = False
         try:
             # The matrices here are small: more threads would only spin.
-            with open_rig(self._path, self._bench, interrupts.sleep) as rig, threadpool_limits(1):
+            with open_rig(self._path, self._bench, interrupts.sleep) as rig, serial_blas():
                 if not (resume and journal.history.header):
                     journal.begin(self._header(rig))
                 started = True

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from loadline.base.power import Z0
+from loadline.base.power import waves
 from loadline.base.typing import Complex, Real
 from loadline.devices.assembly import passive_elements
 from loadline.devices.parasitics import parasitic_network, parasitics_of
@@ -33,7 +33,7 @@ def deembed(device: xr.Dataset, terminals: Complex, frequency: Real) -> tuple[Co
         frequencies = spectrum.frequencies(frequency[chunk, None])
         matrix = network.embedding(frequencies).matrix
         outer_voltage, outer_current = (terminals[chunk, n::2].mT[..., None] for n in (0, 1))
-        incident = (outer_voltage + Z0 * outer_current) / 2
+        incident, _ = waves(outer_voltage, outer_current)
         to_current = matrix[..., Embedding.CURRENT, :]
         inner = np.linalg.solve(to_current[..., 2:], outer_current - to_current[..., :2] @ incident)
         inputs = np.concatenate([incident, inner], axis=-2)

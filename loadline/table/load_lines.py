@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from loadline.base.power import waves
 from loadline.base.typing import Bool, Complex, Index, Real
 
 
@@ -50,7 +51,7 @@ class LoadLines:
     @property
     def load_reflection(self) -> Complex:
         """Γ at 50 Ω of the fundamental load that the generator sees."""
-        incident, reflected = (self.vd1 + sign * 50 * self.current[:, 1] for sign in (1, -1))
+        incident, reflected = waves(self.vd1, self.current[:, 1])
         return np.asarray(incident / np.where(reflected == 0, 1, reflected))
 
 

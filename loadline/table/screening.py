@@ -7,7 +7,7 @@ from scipy.ndimage import median_filter
 from scipy.spatial import KDTree
 
 from loadline.base.errors import InputError
-from loadline.base.power import Z0, impedance, waveform
+from loadline.base.power import Z0, impedance, waveform, waves
 from loadline.base.typing import Bool, Complex, Index, Real
 from loadline.table.load_lines import LoadLines
 from loadline.table.region import Coordinates, driven
@@ -151,9 +151,7 @@ def find_injection(terminals: Complex) -> Injection:
     for port in (0, 1):
         voltage, current = terminals[:, 2 * port], terminals[:, 2 * port + 1]
         for k in range(2, min(4, voltage.shape[1])):
-            incident, reflected = (
-                (voltage[:, k] + sign * Z0 * current[:, k]) / 2 for sign in (1, -1)
-            )
+            incident, reflected = waves(voltage[:, k], current[:, k])
             strong = abs(reflected) > np.median(abs(reflected))
             ratio = incident[strong] / reflected[strong] if port and strong.any() else np.zeros(1)
             mismatch = np.median(ratio.real) + 1j * np.median(ratio.imag)
