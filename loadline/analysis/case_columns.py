@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from loadline.base.errors import InputError, suggest, warn
 from loadline.base.limits import LARGEST_DBM
 from loadline.base.power import Z0
+from loadline.base.terminations import BASEBAND, Termination, split_harmonic
 from loadline.base.typing import Complex
 from loadline.records.phasors import MAX_HARMONICS
 
@@ -25,8 +26,6 @@ REAL_COLUMNS = {
 REQUIRED = ("frequency", "pavs_dbm")
 # Complex quantities, given for any harmonic N as nameN_re and nameN_im (no N: the fundamental).
 BY_HARMONIC = {"zload": "ohm", "zsource": "ohm", "injection": "V"}
-
-_NAME = re.compile(rf"({'|'.join(BY_HARMONIC)})(\d*)(?:_(re|im))?")
 
 
 def complex_columns() -> dict[str, str]:
@@ -44,6 +43,7 @@ def make_cases(
     harmonics: int,
     where: Callable[[int], str],
     networks: Mapping[str, Callable[[NDArray[Any]], Complex]],
+    terminations: Mapping[Termination, complex] | None = None,
 ) -> xr.Dataset:
     """Return the dataset that `loadline.analysis.cases.solve_cases` takes.
 
@@ -52,8 +52,9 @@ def make_cases(
             for a pair of columns.
         harmonics: How many to solve for.
         where: Names a row in a message.
-        networks: For ``zsource`` or ``zload``, the impedance over frequency where no column
+        networks: For ``zsource`` or ``zload``, the impedance over frequency where nothing else
             gives it. Otherwise it is 50 Ω.
+        terminations: The impedances of the cases that give none.
     """
     _check(columns, where)
     count = len(columns["frequency"])
@@ -65,10 +66,11 @@ def make_cases(
     frequencies = np.outer(cases["frequency"], np.arange(1, harmonics + 1))
     for name, units in BY_HARMONIC.items():
         given = _gather(columns, name, harmonics, where)
+        for (side, harmonic), z in (terminations or {}).items():
+            if side == name:
+                given[np.isnan(given[:, harmonic - 1]), harmonic - 1] = z
         if name in networks and np.isfinite(given).any():
-            warn(
-                f"Where the cases give {name}, it takes the place of the network file's impedance."
-            )
+            warn(f"Where {name} is given, it takes the place of the network file's impedance.")
         default = networks[name](frequencies) if name in networks else (Z0 if units == "ohm" else 0)
         values = np.pad(np.where(np.isnan(given), default, given), [(0, 0), (1, 0)])
         cases[name] = (("case", "harmonic"), values, {"units": units})
@@ -90,9 +92,18 @@ def columns_of(cases: xr.Dataset) -> dict[str, NDArray[Any]]:
     return columns
 
 
+def _parts(column: str) -> tuple[str, int, str]:
+    """Return a column's quantity, its harmonic, and ``re``, ``im`` or nothing."""
+    name, part = (column[:-3], column[-2:]) if column.endswith(("_re", "_im")) else (column, "")
+    return (*split_harmonic(name), part)
+
+
 def _check(columns: Mapping[str, NDArray[Any]], where: Callable[[int], str]) -> None:
     for name in columns:
-        if name != "case" and name not in REAL_COLUMNS and not _NAME.fullmatch(name):
+        quantity, harmonic, _ = _parts(name)
+        if name not in ("case", *REAL_COLUMNS) and not (
+            quantity in BY_HARMONIC and harmonic > BASEBAND
+        ):
             known = ["case", *REAL_COLUMNS, *BY_HARMONIC, *list(complex_columns())[:24]]
             raise InputError(f"The cases have an unknown column '{name}'. {suggest(name, known)}")
     for name in REQUIRED:
@@ -121,19 +132,19 @@ def _gather(
     """Return one quantity, (cases, harmonics), NaN where it is not given."""
     parts = np.full((len(columns["frequency"]), harmonics, 2), np.nan)
     for name, values in columns.items():
-        match = _NAME.fullmatch(name)
-        if not match or match[1] != quantity or np.isnan(values).all():
+        own, harmonic, part = _parts(name)
+        if own != quantity or np.isnan(values).all():
             continue
-        harmonic = int(match[2] or 1)
-        if not 1 <= harmonic <= harmonics:
+        if harmonic > harmonics:
             raise InputError(
                 f"The cases give {name}, but harmonics 1 to {harmonics} are solved for. Ask for "
                 "more harmonics, or drop the column."
             )
-        if match[3] is None:
-            parts[:, harmonic - 1] = np.column_stack([values.real, np.imag(values)])
-        else:
-            parts[:, harmonic - 1, int(match[3] == "im")] = values
+        chosen = ["re", "im"].index(part) if part else slice(None)
+        if np.isfinite(parts[:, harmonic - 1, chosen]).any():
+            raise InputError(f"The cases give {name} twice, under two names. Drop one column.")
+        both = np.column_stack([values.real, np.imag(values)])
+        parts[:, harmonic - 1, chosen] = values if part else both
     if len(lone := np.argwhere(np.isnan(parts[..., 0]) & (np.nan_to_num(parts[..., 1]) != 0))):
         row, harmonic = lone[0] + (0, 1)
         raise InputError(

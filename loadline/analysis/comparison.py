@@ -1,5 +1,7 @@
 """A model against a measurement: the same conditions simulated, and the errors."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
@@ -10,6 +12,7 @@ from loadline.analysis.figures import FIGURES, labelled
 from loadline.analysis.measurement import MEASURABLE, Measurement
 from loadline.analysis.replay import replay
 from loadline.base.power import FLOOR_DBM, Z0, reflection, waveform
+from loadline.base.terminations import SOURCE, Termination
 from loadline.base.typing import Index, Progress, Real
 from loadline.devices.fet import Condition
 from loadline.records.run import QUANTITIES
@@ -26,6 +29,7 @@ def compare_with(
     measured: Measurement,
     source: str,
     default: Condition,
+    ends: Mapping[Termination, complex],
     *,
     harmonics: int,
     time_domain: bool = False,
@@ -38,6 +42,7 @@ def compare_with(
         measured: Points that are all `Measurement.usable`.
         source: What messages call the measurement.
         default: The bias and temperature where it gives none.
+        ends: Likewise the terminations.
         harmonics: How many to solve for.
         time_domain: Whether to use a load-line model's time-domain form.
         progress: Told of the points done.
@@ -46,7 +51,7 @@ def compare_with(
     if measured.terminals is None:
         given = {name: values for name, values in columns.items() if name not in MEASURABLE}
         given |= dict(zip(Condition._fields, conditions.T, strict=True))
-        cases = make_cases(given, harmonics, lambda row: f"{source}, point {row + 1}", {})
+        cases = make_cases(given, harmonics, lambda row: f"{source}, point {row + 1}", {}, ends)
         result = solve_cases(model, cases, time_domain=time_domain, progress=progress)
         terminations = np.hstack([result[name].values[:, 1:4] for name in ("zload", "zsource")])
         result = result.drop_vars(["case", "injection"]).rename(case="point").drop_attrs(deep=False)
@@ -60,7 +65,7 @@ def compare_with(
             model,
             measured.terminals,
             columns["frequency"],
-            np.where(zsource.real > 0, zsource, Z0),
+            np.where(zsource.real > 0, zsource, ends.get(SOURCE, Z0)),
             conditions,
             count=harmonics,
             time_domain=time_domain,

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from loadline.base.terminations import Termination
 from loadline.base.typing import Bool, Complex
 from loadline.devices.fet import Condition
 from loadline.records.run import QUANTITIES, temperatures_of, terminals_of
@@ -70,7 +71,7 @@ class Measurement:
             return np.extract(solved, variable.broadcast_like(solved).transpose(*solved.dims))
 
         conditions = ("case", "frequency", "pavs_dbm", *Condition._fields)
-        terminations = ("zload", "zsource", "zload2", "zload3", "zsource2")
+        terminations = filter(Termination.named, map(str, dataset))
         names = (*conditions, *terminations, *MEASURABLE)
         columns = {name: flat(dataset[name]) for name in names if name in dataset.variables}
         if "vg" not in dataset:

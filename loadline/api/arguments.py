@@ -1,7 +1,7 @@
 """Checks of the arguments that several public functions take."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from loadline.analysis.cases import default_harmonics
 from loadline.base.errors import InputError
-from loadline.base.typing import PathLike, Real
+from loadline.base.terminations import Termination, parse_terminations
+from loadline.base.typing import Complex, PathLike, Real
 from loadline.devices.fet import Condition
 from loadline.records.phasors import MAX_HARMONICS
 
@@ -33,6 +34,32 @@ def numbers(values: ArrayLike, name: str, *, positive: bool = False) -> Real:
     if positive and (array <= 0).any():
         raise InputError(f"The {name} must be positive, not {array.min():g}.")
     return array
+
+
+def impedances(values: ArrayLike, name: str) -> Complex:
+    """Return one impedance or several as a one-dimensional array of finite values."""
+    try:
+        z = np.atleast_1d(np.asarray(values, complex))
+    except (TypeError, ValueError):
+        z = np.array([np.nan], complex)
+    if z.ndim != 1 or not len(z) or not np.isfinite(z).all():
+        raise InputError(f"{name} must be an impedance in Ω, such as 35+20j, not {values!r}.")
+    return z
+
+
+def impedance(value: ArrayLike, name: str) -> complex:
+    """Return one finite impedance."""
+    if len(z := impedances(value, name)) > 1:
+        raise InputError(f"{name} must be one impedance, not {len(z)}.")
+    return complex(z[0])
+
+
+def terminations_of(
+    given: Mapping[str, complex | None], harmonics: int, *, baseband: bool = False
+) -> dict[Termination, complex]:
+    """Return one impedance for each termination that is given, as `parse_terminations` does."""
+    named = parse_terminations(given, harmonics, baseband=baseband)
+    return {each: impedance(value, each.name) for each, value in named.items()}
 
 
 def condition_of(vg_dc: float | None, vd_dc: float | None, temperature: float | None) -> Condition:

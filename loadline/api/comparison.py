@@ -7,7 +7,7 @@ import xarray as xr
 from loadline.analysis.comparison import compare_with
 from loadline.analysis.limits_reached import warn_of_limits
 from loadline.analysis.measurement import Measurement
-from loadline.api.arguments import Source, condition_of, harmonic_count
+from loadline.api.arguments import Source, condition_of, harmonic_count, terminations_of
 from loadline.api.files import STORE_SUFFIXES, load_kind
 from loadline.api.records import read_records
 from loadline.base.errors import InputError
@@ -31,6 +31,7 @@ def compare(
     harmonics: int | None = None,
     time_domain: bool = False,
     progress: Progress | None = None,
+    **terminations: complex | None,
 ) -> xr.Dataset:
     """Simulate the conditions of a measurement, and set the results beside it.
 
@@ -47,6 +48,8 @@ def compare(
         harmonics: How many to solve for; by default 10.
         time_domain: Whether to use a load-line model's time-domain form in place of its table.
         progress: Called with the points that are done, and their number.
+        **terminations: In Ω, where the measurement gives none, as for `simulate`. Measured waves
+            give all but ``zsource``.
 
     Returns:
         Along ``point``: what `simulate` gives, and for each measured figure X also ``measured_X``
@@ -57,12 +60,14 @@ def compare(
         source = str(measured.attrs.get("source") or "the measured dataset")
     else:
         source = Path(measured).as_posix()
+    count = harmonic_count(model, harmonics)
     result = compare_with(
         model,
         usable_points(_read(measured, cases), source),
         source,
         condition_of(vg_dc, vd_dc, temperature),
-        harmonics=harmonic_count(model, harmonics),
+        terminations_of(terminations, count),
+        harmonics=count,
         time_domain=time_domain,
         progress=progress,
     )

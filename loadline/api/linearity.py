@@ -10,16 +10,17 @@ from numpy.typing import ArrayLike
 
 from loadline.analysis.limits_reached import warn_of_limits
 from loadline.analysis.multitone.bias_map import im3_over_bias
+from loadline.analysis.multitone.envelope import HARMONICS
 from loadline.analysis.multitone.modulated import modulated_sweep
 from loadline.analysis.multitone.transfer import transfer_sweep
 from loadline.analysis.multitone.two_tone import two_tone_sweep
 from loadline.api.arguments import Source, condition_of, numbers
 from loadline.api.files import load_kind
 from loadline.api.tone_arguments import (
+    band_terminations,
     levels_of,
     number,
     signal_of,
-    terminations_of,
     two_tones_of,
     warn_if_slow,
 )
@@ -44,7 +45,7 @@ def two_tone(
     vg_dc: float | None = None,
     vd_dc: float | None = None,
     temperature: float | None = None,
-    **terminations: complex,
+    **terminations: complex | None,
 ) -> xr.Dataset:
     """Sweep the drive of two equal tones, by multi-tone harmonic balance.
 
@@ -66,7 +67,7 @@ def two_tone(
         flags. Along ``spot``: the sweet spots, ``spot_pavs_dbm`` and ``spot_im3_dbc``.
     """
     model = load_kind(model, "model")
-    test = two_tones_of(model, frequency, spacing, order, terminations_of(terminations))
+    test = two_tones_of(model, frequency, spacing, order, terminations)
     fet = assemble(model, condition_of(vg_dc, vd_dc, temperature), time_domain=True)
     result = two_tone_sweep(fet, test, levels_of(pavs_dbm, "pavs_dbm"))
     for level, depth in zip(result["spot_pavs_dbm"], result["spot_im3_dbc"], strict=True):
@@ -123,7 +124,7 @@ def im3_map(
     order: int = 5,
     temperature: float | None = None,
     progress: Progress | None = None,
-    **terminations: complex,
+    **terminations: complex | None,
 ) -> xr.Dataset:
     """Map IM3 over the gate and the drain bias, at one drive.
 
@@ -137,7 +138,7 @@ def im3_map(
         ``im3_by_vd`` of the mean of both IM3 powers, and ``tunable``.
     """
     model = load_kind(model, "model")
-    test = two_tones_of(model, frequency, spacing, order, terminations_of(terminations))
+    test = two_tones_of(model, frequency, spacing, order, terminations)
     gate, drain = np.unique(numbers(vg_dc, "vg_dc")), np.unique(numbers(vd_dc, "vd_dc"))
     if min(len(gate), len(drain)) < 2:
         raise InputError("A map needs at least two gate biases and two drain biases.")
@@ -167,7 +168,7 @@ def fit_added_capacitors(
     order: int = 5,
     temperature: float | None = None,
     progress: Progress | None = None,
-    **terminations: complex,
+    **terminations: complex | None,
 ) -> xr.Dataset:
     """Fit capacitors C = C0 + C3 v³ at the gate and the drain terminal to measured IM3.
 
@@ -182,10 +183,9 @@ def fit_added_capacitors(
         the data do not fix are named in a warning, and are zero unless the fit needs them.
     """
     model = load_kind(model, "model")
-    ends = terminations_of(terminations)
     rows = read_im3(measured) if isinstance(measured, str | os.PathLike) else im3_columns(measured)
     tests = {
-        tones: two_tones_of(model, *tones, order, ends)
+        tones: two_tones_of(model, *tones, order, terminations)
         for tones in dict.fromkeys((row.frequency, row.spacing) for row in rows)
     }
     measurements = [
@@ -214,7 +214,7 @@ def modulated(
     vd_dc: float | None = None,
     temperature: float | None = None,
     progress: Progress | None = None,
-    **terminations: complex,
+    **terminations: complex | None,
 ) -> xr.Dataset:
     """Amplify a modulated signal, and give its spectrum, ACPR, EVM and mean efficiency.
 
@@ -242,7 +242,7 @@ def modulated(
         ``efficiency_pct`` and more. Also over ``offset``: ``input_density`` and ``output_density``.
     """
     model = load_kind(model, "model")
-    ends = terminations_of(terminations)
+    ends = band_terminations(terminations, HARMONICS)
     if ends.source[0].imag or ends.load[0].imag:
         raise InputError(
             "A modulated signal needs resistive baseband terminations. Use two tones to see the "

@@ -3,7 +3,6 @@
 import itertools
 import logging
 import math
-from typing import Literal, get_args
 
 import numpy as np
 import xarray as xr
@@ -13,16 +12,14 @@ from loadline.analysis.limits_reached import warn_of_limits
 from loadline.analysis.loadpull.campaign import Plan, run_campaign
 from loadline.analysis.loadpull.disc import spread
 from loadline.analysis.loadpull.summary import warn_of_caveats
-from loadline.analysis.loadpull.sweeps import TERMINATIONS
-from loadline.api.arguments import Source, condition_of, harmonic_count, numbers
+from loadline.api.arguments import Source, condition_of, harmonic_count, impedances, numbers
 from loadline.api.cluster import batch_runner
 from loadline.api.files import load_kind
 from loadline.base.errors import InputError, suggest
 from loadline.base.limits import LARGEST_DBM, MAX_SWEEP_POINTS, check_limit
 from loadline.base.power import Z0, impedance, reflection
+from loadline.base.terminations import BASEBAND, USUAL, Termination, parse_terminations
 from loadline.base.typing import Complex, Progress, Real
-
-Pull = Literal["load", "source", "load2", "load3", "source2"]
 
 _MOST_WITH_PHASORS = 250_000  # points, whose phasors take 150 MB at ten harmonics
 _ROUNDING = 1e-9  # of a reflection
@@ -36,13 +33,8 @@ def load_pull(
     loads: int | ArrayLike = 227,
     radius: float = 0.8,
     center: complex = Z0,
-    pull: Pull = "load",
+    pull: str = "load",
     compression_db: ArrayLike | None = None,
-    zload: ArrayLike | None = None,
-    zsource: ArrayLike | None = None,
-    zload2: ArrayLike | None = None,
-    zload3: ArrayLike | None = None,
-    zsource2: ArrayLike | None = None,
     vg_dc: ArrayLike | None = None,
     vd_dc: ArrayLike | None = None,
     temperature: ArrayLike | None = None,
@@ -51,6 +43,7 @@ def load_pull(
     phasors: bool | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    **terminations: ArrayLike | None,
 ) -> xr.Dataset:
     """Move one termination over the Smith chart, at fixed drives or at fixed compressions.
 
@@ -65,13 +58,8 @@ def load_pull(
         loads: How many terminations to spread evenly over the disc, or a list of them in Ω.
         radius: The disc's, as a reflection at 50 Ω.
         center: The impedance in Ω at its centre.
-        pull: What moves: the load or the source, or their second or third harmonic.
+        pull: What moves: ``load`` or ``source``; or at a harmonic ``load2``, ``source3`` and so on.
         compression_db: Give results where the gain lies this far below its small-signal value.
-        zload: The load in Ω while something else is pulled; 50 by default, as for the next four.
-        zsource: The source.
-        zload2: The load at the second harmonic.
-        zload3: The load at the third harmonic.
-        zsource2: The source at the second harmonic.
         vg_dc: The gate bias in V; by default the model's own, as for the next two.
         vd_dc: The drain bias in V.
         temperature: The case temperature in °C.
@@ -80,22 +68,23 @@ def load_pull(
         phasors: Whether to keep each point's waveforms; by default, up to 250,000 points.
         scheduler: The address of a Dask scheduler, whose workers then do the solving.
         progress: Called with the points that are done, and their number.
+        **terminations: Those that stay fixed, in Ω, and 50 Ω unless given: ``zload`` and
+            ``zsource``, and ``zloadN`` and ``zsourceN`` at any harmonic N.
 
     Returns:
-        Along ``frequency``, ``load`` and ``level``: the figures and flags of `simulate`, AM/AM and
-        AM/PM. Also the optimum terminations for power and PAE, and the stability circles.
+        Along ``frequency``, ``load`` and either ``pavs_dbm`` or ``compression_db``: the figures and
+        flags of `simulate`, AM/AM and AM/PM. Also the optimum terminations for power and PAE, and
+        the stability circles.
     """
     model = load_kind(model, "model")
-    if pull not in get_args(Pull):
-        raise InputError(f"'{pull}' cannot be pulled. {suggest(pull, get_args(Pull))}")
-    pulled, count = f"z{pull}", harmonic_count(model, harmonics)
-    given = dict(zip(TERMINATIONS, (zload, zsource, zload2, zload3, zsource2), strict=True))
-    if given[pulled] is not None:
-        raise InputError(f"{pulled} is what is pulled. Leave it out, or pull something else.")
+    count = harmonic_count(model, harmonics)
+    pulled, given = _pulled(pull, count), parse_terminations(terminations, count)
+    if pulled in given:
+        raise InputError(f"{pulled.name} is what is pulled. Leave it out, or pull something else.")
     given[pulled] = (
         _disc(int(loads), radius, center) if isinstance(loads, int | np.integer) else loads
     )
-    fixed = {name: _impedances(name, values, count) for name, values in given.items()}
+    fixed = {each: _passive(each, z) for each, z in (dict.fromkeys(USUAL, Z0) | given).items()}
     biases = [
         [None] if values is None else numbers(values, name).tolist()
         for name, values in (("vg_dc", vg_dc), ("vd_dc", vd_dc), ("temperature", temperature))
@@ -129,6 +118,15 @@ def load_pull(
     return result
 
 
+def _pulled(pull: str, harmonics: int) -> Termination:
+    pulled = Termination.named(f"z{pull}")
+    if pulled is None or pulled.harmonic == BASEBAND:
+        known = [each.name.removeprefix("z") for each in USUAL]
+        raise InputError(f"'{pull}' cannot be pulled. {suggest(pull, known)}")
+    parse_terminations({pulled.name: Z0}, harmonics)
+    return pulled
+
+
 def _disc(count: int, radius: float, center: complex) -> Complex:
     if count < 1:
         raise InputError(f"The number of loads must be 1 or more, not {count}.")
@@ -144,21 +142,12 @@ def _disc(count: int, radius: float, center: complex) -> Complex:
     return impedance(spread(count, radius, middle))
 
 
-def _impedances(name: str, values: ArrayLike | None, harmonics: int) -> Complex:
-    if values is None:
-        return np.array([Z0], complex)
-    try:
-        z = np.atleast_1d(np.asarray(values, complex))
-    except (TypeError, ValueError):
-        z = np.array([np.nan], complex)
-    if z.ndim != 1 or not len(z) or not np.isfinite(z).all():
-        raise InputError(f"{name} must be a finite impedance in Ω, or a list of them.")
-    harmonic = TERMINATIONS[name][0]
-    if harmonic > harmonics:
-        raise InputError(f"{name} needs {harmonic} harmonics or more, not {harmonics}.")
+def _passive(termination: Termination, values: ArrayLike) -> Complex:
+    name = termination.name
+    z = impedances(values, name)
     if (z.real < -_ROUNDING * abs(z + Z0) ** 2).any():
         raise InputError(f"{name} has a negative resistance. For an active load, use simulate.")
-    if harmonic == 1 and (z.real < _ROUNDING * abs(z + Z0) ** 2).any():
+    if termination.harmonic == 1 and (z.real < _ROUNDING * abs(z + Z0) ** 2).any():
         raise InputError(
             f"{name} has no resistance on the rim of the Smith chart, so no power flows there. "
             "Keep it inside the rim."

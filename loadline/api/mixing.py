@@ -9,7 +9,7 @@ from loadline.analysis.limits_reached import warn_of_limits
 from loadline.analysis.multitone.mixer import DIRECTIONS, SIDEBANDS, TRANSISTORS, Mixer, mixer_sweep
 from loadline.api.arguments import Source, condition_of, harmonic_count, numbers
 from loadline.api.files import load_kind
-from loadline.api.tone_arguments import impedance_of, levels_of, number
+from loadline.api.tone_arguments import band_terminations, levels_of, number
 from loadline.base.errors import InputError, suggest
 from loadline.base.limits import MAX_SWEEP_POINTS, check_limit
 from loadline.base.power import Z0
@@ -65,6 +65,7 @@ def mixer(
         ``image_rejection_db``, ``lo_leakage_dbm``, each gate's ``ig_dc``, and the flags.
     """
     model = load_kind(model, "model")
+    ends = band_terminations({"zsource": zsource, "zload": zload}, 1)
     circuit = Mixer(
         number(lo_frequency, "LO frequency", positive=True),
         number(if_frequency, "intermediate frequency", positive=True),
@@ -72,8 +73,8 @@ def mixer(
         _choice(direction, DIRECTIONS, "direction"),
         _choice(sideband, SIDEBANDS, "sideband"),
         harmonic_count(model, harmonics),
-        impedance_of(zsource, "zsource"),
-        impedance_of(zload, "zload"),
+        ends.source[1],
+        ends.load[1],
         number(amplitude_imbalance_db, "amplitude_imbalance_db"),
         number(phase_imbalance_deg, "phase_imbalance_deg"),
     )

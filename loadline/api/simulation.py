@@ -21,6 +21,7 @@ from loadline.api.arguments import (
     harmonic_count,
     network_of,
     numbers,
+    terminations_of,
 )
 from loadline.api.files import load_kind
 from loadline.base.errors import InputError
@@ -47,6 +48,7 @@ def simulate(
     output_match: "NetworkSource | None" = None,
     package: "NetworkSource | None" = None,
     progress: Progress | None = None,
+    **terminations: complex | None,
 ) -> xr.Dataset:
     """Solve single-tone cases by harmonic balance.
 
@@ -67,6 +69,8 @@ def simulate(
         output_match: A two-port from the drain to the load.
         package: A four-port: gate lead, drain lead, the die's gate, the die's drain.
         progress: Called with the cases that are done, and their number.
+        **terminations: In Ω, for the cases that give none: ``zload`` and ``zsource``, and
+            ``zloadN`` and ``zsourceN`` at any harmonic N. By default 50 Ω.
 
     Returns:
         Along ``case``: the conditions, the figures of merit, the flags ``converged`` and
@@ -78,14 +82,15 @@ def simulate(
     for name, value in condition_of(vg_dc, vd_dc, temperature)._asdict().items():
         given = columns.get(name, np.nan)
         columns[name] = np.where(np.isnan(given), value, given)
-    terminations = {
+    networks = {
         name: partial(impedance_of, network)
         for name, file in (("zsource", source_network), ("zload", load_network))
         if (network := network_of(file)) is not None
     }
+    count = harmonic_count(model, harmonics)
     result = solve_cases(
         model,
-        make_cases(columns, harmonic_count(model, harmonics), where, terminations),
+        make_cases(columns, count, where, networks, terminations_of(terminations, count)),
         time_domain=time_domain,
         fixture=make_fixture(*map(network_of, (input_match, output_match, package))),
         progress=progress,

@@ -11,17 +11,16 @@ from numpy.typing import ArrayLike
 from loadline.analysis.multitone.signals import FEWEST_SYMBOLS, OCCUPIED_SHARE, Signal, ofdm
 from loadline.analysis.multitone.terminations import Terminations
 from loadline.analysis.multitone.two_tone import TwoTones
-from loadline.api.arguments import numbers
-from loadline.base.errors import InputError, suggest, warn
+from loadline.api.arguments import numbers, terminations_of
+from loadline.base.errors import InputError, warn
 from loadline.base.limits import LARGEST_DBM, MAX_SAMPLES, check_limit
 from loadline.base.power import Z0
 from loadline.base.quantities import format_quantity
+from loadline.base.terminations import SIDES, Termination
 from loadline.base.typing import Complex, PathLike, Real
 from loadline.formats.iq_file import read_iq
 
 _LOWEST_ORDER, _HIGHEST_ORDER = 5, 15
-_SIDES = ("zsource", "zload")
-_ZONES = ("_baseband", "", *map(str, range(2, _HIGHEST_ORDER + 1)))
 _WITH_SLOW_STATES = ("load-line", "demo")
 _SLOWEST_ENVELOPE = 100e3  # Hz: states with a time constant of 100 µs follow it by 1.6 %
 _PAPR_DB, _LOWEST_PAPR_DB = 7.0, 5.0
@@ -44,28 +43,24 @@ def levels_of(values: ArrayLike, name: str) -> Real:
     return levels
 
 
-def impedance_of(value: complex, name: str) -> complex:
-    """Return a passive impedance in Ω. ``zsource`` and ``zload`` must also pass power."""
-    if not isinstance(value, complex | float | int | np.number) or not np.isfinite(value):
-        raise InputError(f"{name} must be an impedance in ohms, such as 35+20j, not {value!r}.")
-    if value.real < 0 or (value.real == 0 and name in _SIDES):
-        raise InputError(f"{name} is {value:g} Ω. Give it a positive real part.")
-    return complex(value)
-
-
-def terminations_of(given: Mapping[str, complex]) -> Terminations:
-    """Return the source and the load, from impedances named like ``zload2``."""
-    names = [[side + zone for zone in _ZONES] for side in _SIDES]
-    for name in given:
-        if name not in (known := names[0] + names[1]):
-            raise InputError(f"There is no option '{name}'. {suggest(name, known)}")
+def band_terminations(given: Mapping[str, complex | None], harmonics: int) -> Terminations:
+    """Return the source and the load around a carrier, which must be passive."""
+    ends = terminations_of(given, harmonics, baseband=True)
+    for each, z in ends.items():
+        if z.real < 0 or (z.real == 0 and each.harmonic == 1):
+            raise InputError(f"{each.name} is {z:g} Ω. Give it a positive real part.")
+    zones = range(harmonics + 1)
     return Terminations(
-        *(tuple(impedance_of(given.get(name, Z0), name) for name in side) for side in names)
+        *(tuple(ends.get(Termination(side, zone), Z0) for zone in zones) for side in SIDES)
     )
 
 
 def two_tones_of(
-    model: xr.Dataset, frequency: float, spacing: float, order: int, terminations: Terminations
+    model: xr.Dataset,
+    frequency: float,
+    spacing: float,
+    order: int,
+    terminations: Mapping[str, complex | None],
 ) -> TwoTones:
     """Return a two-tone test, and warn of what it cannot tell about this model."""
     frequency = number(frequency, "frequency", positive=True)
@@ -80,7 +75,7 @@ def two_tones_of(
         raise InputError(
             f"The order must be from {_LOWEST_ORDER} to {_HIGHEST_ORDER}, not {order}."
         )
-    test = TwoTones(frequency, spacing, int(order), terminations)
+    test = TwoTones(frequency, spacing, int(order), band_terminations(terminations, int(order)))
     test.warn_of_coincidence()
     warn_if_slow(model, spacing, "spacing")
     return test

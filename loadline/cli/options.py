@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from loadline.base.quantities import parse_quantity
+from loadline.base.quantities import parse_impedance, parse_quantity
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -18,6 +18,11 @@ def quantity(flag: str, unit: str, text: str) -> Any:
     """Return an option that takes one number, with or without a unit."""
     parse: Callable[[Any], float] = lambda value: parse_quantity(str(value), unit)  # noqa: E731
     return typer.Option(flag, parser=parse, metavar=unit.upper() or "NUMBER", help=text)
+
+
+def impedance(text: str) -> Any:
+    """Return an option that takes one impedance."""
+    return typer.Option(parser=lambda z: parse_impedance(str(z)), metavar="OHM", help=text)
 
 
 def listed(flag: str, text: str) -> Any:

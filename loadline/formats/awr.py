@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from loadline.analysis.measurement import Measurement
 from loadline.base.errors import InputError, warn
 from loadline.base.power import Z0, reflection
+from loadline.base.terminations import split_harmonic
 from loadline.base.typing import Complex, PathLike
 from loadline.base.version import __version__
 from loadline.formats.atomic import atomic_path
@@ -22,13 +23,6 @@ from loadline.records.run import QUANTITIES
 _TYPED = re.compile(r"([^\s(),;]+)\s*\((\w+)\)")
 _DC = ("v1", "i1", "v2", "i2")
 _WRITTEN_HARMONICS = 3  # as many as AWR's tuners set
-_SWEPT = {
-    "load": "iGammaL1",
-    "load2": "iGammaL2",
-    "load3": "iGammaL3",
-    "source": "iGammaS1",
-    "source2": "iGammaS2",
-}
 
 # A name in lower case, and how many numbers its value takes.
 _Field = tuple[str, int]
@@ -153,7 +147,8 @@ def write_awr(loadpull: xr.Dataset, path: PathLike) -> None:
     swept: dict[str, NDArray[Any]] = {"iSetting(0)": setting[0] + 1} if setting else {}
     if loadpull.sizes["frequency"] > 1:
         swept["F1(1)"] = loadpull["frequency"].values[frequency]
-    swept |= {"iPower(0)": level + 1, f"{_SWEPT[loadpull.attrs['pull']]}(0)": load + 1}
+    side, harmonic = split_harmonic(loadpull.attrs["pull"])
+    swept |= {"iPower(0)": level + 1, f"iGamma{side[0].upper()}{harmonic}(0)": load + 1}
     table = np.column_stack([*swept.values(), parts[:, :8], terminals[:, 0].real, parts[:, 8:]])
     record = "%.15g\n" * len(swept) + "".join(
         f"{k}{' %.9g' * (12 if k == 1 else 8)}\n" for k in range(1, count + 1)
@@ -166,7 +161,7 @@ def write_awr(loadpull: xr.Dataset, path: PathLike) -> None:
 def _preamble(loadpull: xr.Dataset, swept: list[str], count: int) -> str:
     header = {"index(0)": "1", "NHARM(0)": str(count), "Z0(3)": f"{Z0:g} 0"}
     header |= dict.fromkeys((f"GammaS{k}(3)" for k in ("Fm", 1, 2, 3)), "0 0")
-    for k, name in enumerate(("zsource", "zsource2"), 1):
+    for k, name in enumerate(("zsource", "zsource2", "zsource3"), 1):
         if len(gamma := np.unique(reflection(loadpull[name].values))) == 1:
             header[f"GammaS{k}(3)"] = f"{gamma[0].real:.12g} {gamma[0].imag:.12g}"
     if "F1(1)" not in swept:

@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from loadline.base.quantities import format_quantity
+from loadline.base.terminations import Termination
 from loadline.base.typing import Real
 from loadline.report.curves import Flags, above_floor
 from loadline.report.description import Axis, Choice, Table
@@ -23,8 +24,7 @@ _NAMES = {
     "zsource": "Source", "zin": "Zin", "pin_dbm": "Pin", "pout2_dbm": "Pout at 2f",
     "pout3_dbm": "Pout at 3f", "vds_peak": "Peak Vds", "vgs": "Vgs", "vds": "Vds", "id": "Id",
     "ig": "Ig", "case": "Case", "k": "K", "mu": "μ", "max_gain_db": "Maximum gain",
-    "compression_db": "Compression", "am_pm_deg": "Phase shift", "zload2": "Load at 2f",
-    "zload3": "Load at 3f", "zsource2": "Source at 2f", "zsource3": "Source at 3f",
+    "compression_db": "Compression", "am_pm_deg": "Phase shift",
     "spacing": "Spacing", "im3_dbc": "IM3", "oip3_dbm": "OIP3", "g1": "G1", "g2": "G2", "g3": "G3",
     "resistance": "Load line", "bandwidth": "Bandwidth", "input_papr_db": "Signal's PAPR",
     "evm_pct": "EVM", "lo_dbm": "LO power", "lo_frequency": "LO", "if_frequency": "IF",
@@ -45,6 +45,8 @@ def unit_of(variable: xr.DataArray) -> str:
 
 def name_of(name: str) -> str:
     """Return what a variable is called in a heading."""
+    if (termination := Termination.named(name)) and termination.harmonic > 1:
+        return f"{_NAMES[termination.side]} at {termination.harmonic}f"
     prefix, _, rest = name.partition("_")
     if prefix in ("measured", "error") and rest in _NAMES:
         return f"{_NAMES[rest]}, {prefix}"

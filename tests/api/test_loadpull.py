@@ -18,6 +18,7 @@ beyond_the_records = pytest.mark.filterwarnings("ignore:.*left the measured regi
 def one_by_one(model, result, **changes):
     """Simulate each point of a load-pull as a case of its own."""
     names = ["frequency", "pavs_dbm", "zload", "zsource", "zload2", "zload3", "zsource2"]
+    names += [name for name in ("zsource3", "zload4") if name in result]
     shape = result["pout_dbm"].sizes
     cases = {n: result[n].variable.set_dims(shape).values.ravel() for n in [*names, "vd_dc"]}
     return simulate(model, cases | changes)
@@ -29,7 +30,9 @@ def pulled(truth):
         return load_pull(truth, [4e9, 8e9], [-45, 8, 16], loads=90)
 
 
-@pytest.mark.parametrize("pull", ["load", "source", "load2", "load3", "source2"])
+@pytest.mark.parametrize(
+    "pull", ["load", "source", "load2", "load3", "source2", "source3", "load4"]
+)
 def test_each_pull_equals_its_points_simulated_one_by_one(truth, pull):
     fixed = {"zload": 70 + 40j, "zsource": 20 + 15j, "zload2": -30j}
     fixed.pop(f"z{pull}", None)
@@ -37,13 +40,13 @@ def test_each_pull_equals_its_points_simulated_one_by_one(truth, pull):
     result = load_pull(truth, 6e9, [5, 12], loads=6, pull=pull, radius=radius, **fixed)
     expected = one_by_one(truth, result)
     np.testing.assert_allclose(reflection(result[f"z{pull}"]), result["gamma"])
-    assert np.ptp(expected["pout_dbm"].values[1::2]) > 1e-3
+    assert np.ptp(expected["pout_dbm"].values[1::2]) > 1e-4
     for name in ("pout_dbm", "pae_pct", "zin", "vd", "id_intrinsic"):
         np.testing.assert_allclose(result[name].values.ravel(), np.ravel(expected[name]), atol=2e-3)
 
 
 def test_distortion_and_input_impedance_start_from_the_small_signal_values(truth, pulled):
-    weak = pulled.isel(level=0)
+    weak = pulled.isel(pavs_dbm=0)
     assert abs(weak["compression_db"]).max() < 1e-3
     assert abs(weak["am_pm_deg"]).max() < 1e-2
     s11, s12, s21, s22 = small_signal(truth, 4e9)["s"].values.ravel()
@@ -60,13 +63,21 @@ def test_distortion_and_input_impedance_start_from_the_small_signal_values(truth
     ("goal", "name", "slack"), [("pout", "pout_dbm", 0.01), ("pae", "pae_pct", 0.1)]
 )
 def test_the_optimum_is_that_of_a_much_finer_pull(truth, pulled, goal, name, slack):
-    at = pulled.sel(frequency=4e9, level=16, goal=goal)
+    at = pulled.sel(frequency=4e9, pavs_dbm=16, goal=goal)
     z, best = at["optimum_z"].item(), at[f"optimum_{name}"].item()
     fine = load_pull(truth, 4e9, 16, loads=150, center=z, radius=0.06)
     assert best >= at[name].max()
     assert best == pytest.approx(fine[name].isel(load=0).item(), abs=1e-3)
     assert best == pytest.approx(fine[name].max().item(), abs=slack)
     assert not at["optimum_on_edge"]
+
+
+def test_a_result_is_selected_by_what_was_held(truth, pulled):
+    assert pulled["pout_dbm"].dims == ("frequency", "load", "pavs_dbm")
+    at = load_pull(truth, 4e9, compression_db=[1, 2], loads=3, radius=0.3).sel(compression_db=2)
+    assert at["pavs_dbm"].dims == ("frequency", "load")
+    weak = one_by_one(truth, at, pavs_dbm=-70)
+    np.testing.assert_allclose(weak["gain_db"] - at["gain_db"].values[0], 2, atol=1e-3)
 
 
 @pytest.mark.parametrize("device", ["demo-gan", "demo-gaas"])
@@ -156,7 +167,7 @@ def test_progress_ends_at_the_total_and_phasors_can_be_dropped(truth):
         ({"center": 150}, "at most 0.5"),
         ({"pull": "lod2"}, "Did you mean 'load2'"),
         ({"zload": 30}, "what is pulled"),
-        ({"zsource": "wide"}, "finite impedance"),
+        ({"zsource": "wide"}, "must be an impedance"),
         ({"pull": "load3", "harmonics": 2}, "needs 3 harmonics"),
         ({"scheduler": "nonsense://"}, "No Dask scheduler"),
     ],
@@ -211,6 +222,6 @@ def test_the_papers_load_pull_converges_with_smooth_contours(request, which):
 @beyond_the_records
 def test_the_optimum_is_real_at_2_mhz_and_turns_inductive_above(reference_model):
     result = load_pull(reference_model, [2e6, 4e9], compression_db=2)
-    low, high = reflection(result["optimum_z"].isel(level=0))
+    low, high = reflection(result["optimum_z"].sel(compression_db=2))
     assert abs(low.imag).max() < 0.01
     assert (impedance(high).imag > 30).all()

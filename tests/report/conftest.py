@@ -14,7 +14,7 @@ def flawed_pull(pull):
     """A load-pull whose load 7 did not converge, and whose loads 20 to 22 are extrapolated."""
     flawed = pull.copy(deep=True)
     for name, variable in flawed.data_vars.items():
-        if {"load", "level"} <= set(variable.dims) and variable.dtype.kind in "fc":
+        if {"load", "pavs_dbm"} <= set(variable.dims) and variable.dtype.kind in "fc":
             flawed[name][{"load": 7}] = np.nan
     flawed["converged"][{"load": 7}] = False
     flawed["extrapolated"][{"load": slice(20, 23)}] = True

@@ -84,7 +84,7 @@ def test_a_click_on_a_load_shows_its_sweep_and_its_load_line(page, flawed_pull):
     click_load(page, flawed_pull, 33)
 
     sweep = flawed_pull.sel(frequency=8e9).isel(load=33)
-    point = sweep.sel(level=12)
+    point = sweep.sel(pavs_dbm=12)
     assert plot_of(page, "sweep").evaluate(TRACE, "Pout")["y"] == pytest.approx(sweep["pout_dbm"])
     line = plot_of(page, "waveforms").evaluate(TRACE, "load line")
     for axis, name, tolerance in (("x", "vd_intrinsic", 0.01), ("y", "id_intrinsic", 2e-4)):

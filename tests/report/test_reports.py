@@ -50,7 +50,9 @@ def test_a_figure_shows_the_nearest_option_and_names_it(pull):
     load = pull["zload"].values[31]
     figure = plot(pull, "sweep", frequency=7.7e9, load=load + 0.2)
     sweep = pull.sel(frequency=8e9).isel(load=31)
-    assert points(figure, "PAE") == pytest.approx((sweep["level"] + 1j * sweep["pae_pct"]).values)
+    assert points(figure, "PAE") == pytest.approx(
+        (sweep["pavs_dbm"] + 1j * sweep["pae_pct"]).values
+    )
     assert "8 GHz" in figure.get_suptitle()
     assert f"{load.real:.1f}" in figure.get_suptitle()
 
@@ -58,7 +60,7 @@ def test_a_figure_shows_the_nearest_option_and_names_it(pull):
 def test_the_chart_marks_the_optimum_and_the_doubtful_loads(flawed_pull):
     figure = plot(flawed_pull, frequency="8 GHz", pavs_dbm=12)
     gamma = flawed_pull["gamma"].values
-    best = flawed_pull["optimum_z"].sel(frequency=8e9, level=12, goal="pae").item()
+    best = flawed_pull["optimum_z"].sel(frequency=8e9, pavs_dbm=12, goal="pae").item()
     assert points(figure, "best PAE") == pytest.approx([(best - 50) / (best + 50)])
     assert points(figure, "not converged") == pytest.approx(gamma[7:8])
     assert np.sort(points(figure, "extrapolated")) == pytest.approx(np.sort(gamma[20:23]))
@@ -73,7 +75,7 @@ def test_the_stability_circle_is_where_the_input_reflects_all(pull):
 
 def test_the_optimum_moves_over_frequency(pull):
     path = points(plot(pull, "optimum", pavs_dbm=6), "most power")
-    z = pull["optimum_z"].sel(level=6, goal="pout").values
+    z = pull["optimum_z"].sel(pavs_dbm=6, goal="pout").values
     assert path == pytest.approx((z - 50) / (z + 50))
 
 

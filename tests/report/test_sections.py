@@ -143,7 +143,7 @@ def test_holes_and_outliers_are_named(demo_model):
 
 
 @pytest.mark.parametrize(
-    "selection", [{"frequency": 1}, {"level": 2}, {"frequency": 0, "level": 0}]
+    "selection", [{"frequency": 1}, {"pavs_dbm": 2}, {"frequency": 0, "pavs_dbm": 0}]
 )
 def test_a_slice_of_a_load_pull_is_still_one(pull, selection):
     assert names_of(checked(pull.isel(selection))) == PULL

@@ -13,13 +13,13 @@ from loadline.analysis.loadpull.backdrop import iv_family, spanning_voltages, st
 from loadline.analysis.loadpull.optimum import refined_peaks
 from loadline.analysis.loadpull.sweeps import (
     DISTORTION,
-    TERMINATIONS,
     Runner,
     Sweeps,
     Values,
     solve_sweeps,
 )
 from loadline.base.power import Z0, impedance, reflection
+from loadline.base.terminations import Termination
 from loadline.base.typing import Complex, Index, Progress, Real
 from loadline.devices.assembly import assemble
 from loadline.devices.fet import Condition
@@ -40,9 +40,9 @@ class Plan:
 
     Attributes:
         frequency: In Hz.
-        pulled: The name of the termination that moves, one of `TERMINATIONS`.
+        pulled: The termination that moves.
         loads: Its values in Ω.
-        fixed: The values in Ω of each of the others.
+        fixed: The values in Ω of each of the others that the result states.
         conditions: The biases and temperatures.
         pavs_dbm: The drives.
         compression_db: If given, these are the levels, and the drives are only a sweep beside them.
@@ -52,9 +52,9 @@ class Plan:
     """
 
     frequency: Real
-    pulled: str
+    pulled: Termination
     loads: Complex
-    fixed: Mapping[str, Complex]
+    fixed: Mapping[Termination, Complex]
     conditions: Sequence[Condition]
     pavs_dbm: Real | None
     compression_db: Real | None
@@ -67,11 +67,16 @@ class Plan:
         return np.asarray(self.pavs_dbm if self.compression_db is None else self.compression_db)
 
     @property
+    def held(self) -> str:
+        """The name of the levels, and of their dimension in the result."""
+        return "pavs_dbm" if self.compression_db is None else "compression_db"
+
+    @property
     def chosen(self) -> list[str]:
         """The terminations and conditions that are not at their defaults."""
         given = [np.isfinite(values).any() for values in zip(*self.conditions, strict=True)]
-        tuned = [name for name, values in self.fixed.items() if (values != Z0).any()]
-        return [self.pulled, *tuned, *itertools.compress(Condition._fields, given)]
+        tuned = [each.name for each, values in self.fixed.items() if (values != Z0).any()]
+        return [self.pulled.name, *tuned, *itertools.compress(Condition._fields, given)]
 
     @property
     def steps(self) -> int:
@@ -86,6 +91,10 @@ def run_campaign(
 ) -> xr.Dataset:
     """Return the load-pull dataset, which has the dimension ``setting`` if there are several."""
     return _Campaign(model, plan, runner, progress).result()
+
+
+def _attributes(name: str) -> dict[str, str]:
+    return dict(zip(("units", "long_name"), _MEANINGS[name], strict=True))
 
 
 class _Campaign:
@@ -112,20 +121,19 @@ class _Campaign:
         sweeps = self._sweeps(result)
         values = self.solve(sweeps)
         result.update(self._labelled(values, (*_SWEEP_DIMS, "level"), self.shape))
-        if plan.compression_db is None:
-            result["pavs_dbm"] = result["level"].variable.to_base_variable()
-        else:
+        if sweeps.compressed:
             result.update(self._power_sweeps(sweeps, values["pavs_dbm"]))
         result.update(self._optima(sweeps, values))
         if plan.phasors:
             result.coords["harmonic"] = np.arange(plan.harmonics + 1)
             if values["converged"].any():
                 result.update(self._iv_curves(values))
+        result = result.drop_vars(plan.held).rename(level=plan.held)
         columns = ["frequency", "pavs_dbm", "zload", *FIGURES, *DISTORTION, *plan.chosen]
         result.attrs = {
             "kind": "loadpull",
-            "pull": plan.pulled.removeprefix("z"),
-            "level": "compression_db" if sweeps.compressed else "pavs_dbm",
+            "pull": plan.pulled.name.removeprefix("z"),
+            "level": plan.held,
             "columns": " ".join(dict.fromkeys(columns)),
         }
         return result if self.shape[0] > 1 else result.isel(setting=0)
@@ -138,11 +146,10 @@ class _Campaign:
         plan = self.plan
         frame = self._by_setting([stability(fet, plan.frequency) for fet in self.fets])
         frame.coords["gamma"] = ("load", reflection(plan.loads), {"units": "1"})
-        level_unit = "dBm" if plan.compression_db is None else "dB"
-        frame.coords["level"] = ("level", plan.level, {"units": level_unit})
-        frame[plan.pulled] = ("load", plan.loads, {"units": "ohm"})
-        for name, values in zip(plan.fixed, self.fixed.T, strict=True):
-            frame[name] = ("setting", np.tile(values, len(self.fets)), {"units": "ohm"})
+        frame.coords["level"] = ("level", plan.level, _attributes(plan.held))
+        frame[plan.pulled.name] = ("load", plan.loads, {"units": "ohm"})
+        for each, values in zip(plan.fixed, self.fixed.T, strict=True):
+            frame[each.name] = ("setting", np.tile(values, len(self.fets)), {"units": "ohm"})
         conditions = np.array([fet.condition for fet in self.fets])[self.fet_of_setting].T
         for name, values, unit in zip(Condition._fields, conditions, _CONDITION_UNITS, strict=True):
             frame[name] = ("setting", values, {"units": unit})
@@ -151,15 +158,14 @@ class _Campaign:
     def _sweeps(self, frame: xr.Dataset) -> Sweeps:
         plan = self.plan
         setting, frequency, load = np.indices(self.shape).reshape(3, -1)
-        terminations = [
-            frame[name].values[load if name == plan.pulled else setting] for name in TERMINATIONS
-        ]
+        fixed = [frame[each.name].values[setting] for each in plan.fixed]
         return Sweeps(
             self.fet_of_setting[setting],
             plan.frequency[frequency],
-            np.column_stack(terminations),
+            np.column_stack([plan.loads[load], *fixed]),
             frame["s"].values[setting, frequency],
             np.broadcast_to(plan.level, (len(load), len(plan.level))),
+            terminations=(plan.pulled, *plan.fixed),
             compressed=plan.compression_db is not None,
             harmonics=plan.harmonics,
             phasors=plan.phasors,
@@ -174,7 +180,7 @@ class _Campaign:
             prefix + name: xr.Variable(
                 (*dims, "harmonic") if name in PHASORS else dims,
                 array.reshape(*shape, *array.shape[1:]),
-                dict(zip(("units", "long_name"), _MEANINGS[name], strict=True)),
+                _attributes(name),
             )
             for name, array in values.items()
         }
@@ -212,7 +218,7 @@ class _Campaign:
             trial = replace(
                 sweeps[row[moved]], level=self.plan.level[level[moved], None], phasors=False
             )
-            trial.impedance[:, list(TERMINATIONS).index(self.plan.pulled)] = impedance(peak[moved])
+            trial.impedance[:, 0] = impedance(peak[moved])
             tried = self.solve(trial)
             score = np.choose(goal[moved], [tried[name][:, 0] for name in GOALS.values()])
             better = score > scores[moved, best[moved]]

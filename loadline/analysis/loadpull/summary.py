@@ -32,9 +32,10 @@ def warn_of_caveats(result: xr.Dataset) -> None:
 
 def summary(result: xr.Dataset) -> str:
     """Return a table of the optima at the highest level, for each setting and frequency."""
-    top = result.isel(level=int(np.argmax(result["level"].values)))
-    unit = "dBm available" if result.attrs["level"] == "pavs_dbm" else "dB of compression"
-    lines = [f"Optimum z{result.attrs['pull']} at {float(top['level']):g} {unit}:"]
+    held = result.attrs["level"]
+    top = result.isel({held: int(np.argmax(result[held].values))})
+    unit = "dBm available" if held == "pavs_dbm" else "dB of compression"
+    lines = [f"Optimum z{result.attrs['pull']} at {float(top[held]):g} {unit}:"]
     top = top if "setting" in top.dims else top.expand_dims("setting")
     charts = list(np.ndindex(top.sizes["setting"], top.sizes["frequency"]))
     named = [

@@ -15,18 +15,11 @@ from loadline.analysis.loadpull.linear import small_signal_gain
 from loadline.analysis.steady_state import Surroundings, steady_state
 from loadline.base.parallel import cores, in_parallel
 from loadline.base.power import to_watts
+from loadline.base.terminations import Termination
 from loadline.base.typing import Complex, Index, Real
-from loadline.devices.fet import DRAIN, GATE, Fet
+from loadline.devices.fet import GATE, Fet
 from loadline.hb.spectrum import harmonics
 
-# The terminations that can be set, each with its harmonic and its port.
-TERMINATIONS = {
-    "zload": (1, DRAIN),
-    "zsource": (1, GATE),
-    "zload2": (2, DRAIN),
-    "zload3": (3, DRAIN),
-    "zsource2": (2, GATE),
-}
 # What a sweep gives beside `FIGURES`.
 DISTORTION = {
     "compression_db": ("dB", "AM/AM: how far the gain lies below its small-signal value"),
@@ -45,9 +38,10 @@ class Sweeps:
     Attributes:
         fet: The number of each one's transistor.
         frequency: In Hz.
-        impedance: (sweeps, `TERMINATIONS`) in Ω.
+        impedance: (sweeps, terminations) in Ω.
         s: (sweeps, 2, 2): the transistor's S-parameters.
         level: (sweeps, levels): drives in dBm, or compressions in dB.
+        terminations: Those that `impedance` holds. The others are 50 Ω.
         compressed: Whether the levels are compressions.
         harmonics: How many to solve for.
         phasors: Whether to keep them.
@@ -58,6 +52,7 @@ class Sweeps:
     impedance: Complex
     s: Complex
     level: Real
+    terminations: tuple[Termination, ...]
     compressed: bool
     harmonics: int
     phasors: bool = False
@@ -115,9 +110,9 @@ def solve_batch(fet: Fet, sweeps: Sweeps, rows: Index) -> tuple[Index, Values]:
     """Return `rows`, and ``pavs_dbm``, `FIGURES`, `DISTORTION` and any `PHASORS` of the sweeps."""
     spectrum = harmonics(sweeps.harmonics)
     around = Surroundings.matched(spectrum, sweeps.frequency[:, None], fet.condition)
-    for (harmonic, port), values in zip(TERMINATIONS.values(), sweeps.impedance.T, strict=True):
-        if harmonic < spectrum.lines:
-            around.impedance[:, harmonic, port] = values
+    for termination, values in zip(sweeps.terminations, sweeps.impedance.T, strict=True):
+        if termination.harmonic < spectrum.lines:
+            around.impedance[:, termination.harmonic, termination.port] = values
     zsource, zload = around.impedance[:, 1].T
     around.drive[:, 1, GATE] = source_emf(np.array(30.0), zsource)  # amplitude 1 is 1 W
     gain_db, phase_deg = small_signal_gain(sweeps.s, zsource, zload)

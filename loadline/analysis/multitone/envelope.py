@@ -23,7 +23,7 @@ from loadline.devices.held_states import holding, slow_states
 from loadline.hb.spectrum import harmonics
 
 _AMPLITUDES = 49
-_HARMONICS = 10
+HARMONICS = 10
 _TOLERANCE = 1e-8  # of each steady state
 _SETTLED = 1e-4  # the error left in the means: in V, and in states of order 1
 _DIFFERENCE_STEP = 1e-4
@@ -84,7 +84,7 @@ class _Circuit:
         self.emf = emf
         self.resistance = np.real([terminations.source[0], terminations.load[0]])
         tones = np.full((len(emf.amplitudes), 1), frequency)
-        self.around = terminations.surroundings(harmonics(_HARMONICS), tones, fet.condition)
+        self.around = terminations.surroundings(harmonics(HARMONICS), tones, fet.condition)
         self.around.drive[:, 1, GATE] = 1
         self.state = self._solve(fet, warm=False)
 

@@ -7,11 +7,12 @@ import typer
 
 from loadline.cli import options
 from loadline.cli.console import progress_bar
+from loadline.cli.terminations import terminated_command
 
 app = typer.Typer()
 
 
-@app.command()
+@terminated_command(app)
 def compare(
     model: options.Model,
     measured: Annotated[
@@ -30,10 +31,11 @@ def compare(
     temperature: options.Temperature = None,
     harmonics: options.Harmonics = None,
     time_domain: options.TimeDomain = False,
+    **terminations: complex,
 ) -> None:
     """Simulate the conditions of a measurement, and print the model's errors.
 
-    The bias and the temperature count only where the measurement gives none.
+    The bias, the temperature and the terminations count only where the measurement gives none.
     """
     from loadline.analysis.comparison import summary
     from loadline.api import comparison
@@ -52,6 +54,7 @@ def compare(
             harmonics=harmonics,
             time_domain=time_domain,
             progress=progress,
+            **terminations,
         )
     typer.echo(summary(result))
     options.finish(result, output)

@@ -45,7 +45,7 @@ def design(
         float | None, options.quantity("--max-gate-current", "A", "The limit on the mean of Ig.")
     ] = None,
     zsource: Annotated[
-        str | None, typer.Option(metavar="Z", help="The fundamental's source [default: matched].")
+        complex | None, options.impedance("The source at the fundamental [default: matched].")
     ] = None,
     vg_dc: options.GateBias = None,
     vd_dc: options.DrainBias = None,
@@ -67,7 +67,7 @@ def design(
         drive=drive,
         max_vds=max_vds,
         max_gate_current=max_gate_current,
-        zsource=None if zsource is None else parse_impedance(zsource),
+        zsource=zsource,
         vg_dc=vg_dc,
         vd_dc=vd_dc,
         temperature=temperature,

@@ -1,57 +1,24 @@
 """``twotone``, ``transfer``, ``im3map``, ``im3fit``, ``modulated`` and ``mixer``."""
 
-import inspect
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from loadline.base.quantities import parse_impedance, parse_list
+from loadline.base.quantities import parse_list
 from loadline.cli import options
 from loadline.cli.console import progress_bar
 from loadline.cli.options import listed, quantity
+from loadline.cli.terminations import terminated_command
 
 app = typer.Typer()
-
-_TERMINATIONS = {
-    "zload": "The load at the fundamental",
-    "zload2": "The load at the second harmonic",
-    "zload3": "The load at the third harmonic",
-    "zload_baseband": "The load at the envelope's frequencies",
-    "zsource": "The source at the fundamental",
-    "zsource2": "The source at the second harmonic",
-    "zsource_baseband": "The source at the envelope's frequencies",
-}
-
-
-def _impedance(text: str) -> Any:
-    return typer.Option(parser=lambda z: parse_impedance(str(z)), metavar="OHM", help=text)
-
-
-def _terminated(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command an option for each of `_TERMINATIONS`, which its ``**`` parameter takes."""
-    *own, _ = inspect.signature(command).parameters.values()
-    added = [
-        inspect.Parameter(
-            name,
-            inspect.Parameter.KEYWORD_ONLY,
-            default=50,
-            annotation=Annotated[complex, _impedance(f"{text}.")],
-        )
-        for name, text in _TERMINATIONS.items()
-    ]
-    command.__signature__ = inspect.Signature(own + added)  # type: ignore[attr-defined]
-    return command
-
 
 Centre = Annotated[float, quantity("--frequency", "Hz", "The centre frequency.")]
 Spacing = Annotated[float, quantity("--spacing", "Hz", "From one tone to the other.")]
 Order = Annotated[int, typer.Option(help="The highest order of the mixing products.")]
 
 
-@app.command()
-@_terminated
+@terminated_command(app, baseband=True)
 def twotone(
     model: options.Model,
     frequency: Centre,
@@ -111,8 +78,7 @@ def _slope(flag: str, text: str) -> Any:
     return quantity(flag, "", f"{text}, in dB/V [default: from the size of the map].")
 
 
-@app.command()
-@_terminated
+@terminated_command(app, baseband=True)
 def im3map(
     model: options.Model,
     frequency: Centre,
@@ -154,8 +120,7 @@ def im3map(
     options.finish(result, output)
 
 
-@app.command()
-@_terminated
+@terminated_command(app, baseband=True)
 def im3fit(
     model: options.Model,
     measured: Annotated[Path, typer.Argument(help="A table with the columns of twotone's result.")],
@@ -176,8 +141,7 @@ def im3fit(
     save(fitted, output)
 
 
-@app.command()
-@_terminated
+@terminated_command(app, baseband=True)
 def modulated(
     model: options.Model,
     frequency: Centre,
@@ -254,8 +218,8 @@ def mixer(
     phase_imbalance: Annotated[
         float, quantity("--phase-imbalance", "deg", "Of an I/Q pair: off quadrature.")
     ] = 0,
-    zload: Annotated[complex, _impedance("What each drain sees.")] = 50,
-    zsource: Annotated[complex, _impedance("What each gate sees.")] = 50,
+    zload: Annotated[complex, options.impedance("What each drain sees.")] = 50,
+    zsource: Annotated[complex, options.impedance("What each gate sees.")] = 50,
     harmonics: Annotated[int, typer.Option(help="How many harmonics of the LO.")] = 16,
     temperature: options.Temperature = None,
 ) -> None:

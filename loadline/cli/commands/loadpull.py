@@ -1,27 +1,22 @@
 """``loadpull``."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from loadline.base.quantities import parse_impedance, parse_list
+from loadline.base.quantities import parse_list
 from loadline.cli import options
 from loadline.cli.console import progress_bar
+from loadline.cli.terminations import terminated_command
 
 app = typer.Typer()
 
 
-def _impedances(flag: str, what: str) -> Any:
-    return typer.Option(flag, metavar="OHM,...", help=f"{what}, such as 35+20j [default: 50].")
+def _parsed(text: str | None, unit: str) -> list[float] | None:
+    return None if text is None else parse_list(text, unit)
 
 
-def _parsed(text: str | None, unit: str) -> Any:
-    if text is None:
-        return None
-    return list(map(parse_impedance, text.split(","))) if unit == "ohm" else parse_list(text, unit)
-
-
-@app.command()
+@terminated_command(app, lists=True)
 def loadpull(
     model: options.Model,
     frequency: options.Frequencies,
@@ -33,17 +28,10 @@ def loadpull(
     ] = None,
     loads: Annotated[int, typer.Option(help="How many terminations to spread.")] = 227,
     radius: Annotated[float, typer.Option(help="Their disc's radius, as a reflection.")] = 0.8,
-    center: Annotated[str, typer.Option(metavar="OHM", help="Their disc's centre.")] = "50",
+    center: Annotated[complex, options.impedance("Their disc's centre.")] = 50,
     pull: Annotated[
-        str, typer.Option(metavar="NAME", help="What moves: load, source, load2, load3, source2.")
+        str, typer.Option(metavar="NAME", help="What moves: load, source, load2, source2...")
     ] = "load",
-    zload: Annotated[str | None, _impedances("--zload", "The load, unless it is pulled")] = None,
-    zsource: Annotated[str | None, _impedances("--zsource", "The source")] = None,
-    zload2: Annotated[str | None, _impedances("--zload2", "The second harmonic's load")] = None,
-    zload3: Annotated[str | None, _impedances("--zload3", "The third harmonic's load")] = None,
-    zsource2: Annotated[
-        str | None, _impedances("--zsource2", "The second harmonic's source")
-    ] = None,
     vg_dc: Annotated[
         str | None, options.listed("--vg-dc", "The gate biases [default: the model's].")
     ] = None,
@@ -61,6 +49,7 @@ def loadpull(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Solve on this Dask scheduler's workers.")
     ] = None,
+    **terminations: list[complex],
 ) -> None:
     """Pull the load, the source or a harmonic, and print the optima for power and PAE.
 
@@ -78,14 +67,9 @@ def loadpull(
             _parsed(pavs, "dBm"),
             loads=loads,
             radius=radius,
-            center=parse_impedance(center),
-            pull=pull,  # type: ignore[arg-type]
+            center=center,
+            pull=pull,
             compression_db=_parsed(compression, "dB"),
-            zload=_parsed(zload, "ohm"),
-            zsource=_parsed(zsource, "ohm"),
-            zload2=_parsed(zload2, "ohm"),
-            zload3=_parsed(zload3, "ohm"),
-            zsource2=_parsed(zsource2, "ohm"),
             vg_dc=_parsed(vg_dc, "V"),
             vd_dc=_parsed(vd_dc, "V"),
             temperature=_parsed(temperature, "degC"),
@@ -94,6 +78,7 @@ def loadpull(
             phasors=phasors,
             scheduler=scheduler,
             progress=progress,
+            **terminations,
         )
     typer.echo(summary(result))
     options.finish(result, output)

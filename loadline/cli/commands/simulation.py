@@ -8,6 +8,7 @@ import typer
 from loadline.base.quantities import parse_list
 from loadline.cli import options
 from loadline.cli.console import progress_bar
+from loadline.cli.terminations import terminated_command
 
 app = typer.Typer()
 
@@ -16,7 +17,7 @@ def _network(text: str) -> Any:
     return typer.Option(metavar="TOUCHSTONE", help=text)
 
 
-@app.command()
+@terminated_command(app)
 def simulate(
     model: options.Model,
     cases: Annotated[Path, typer.Argument(help="A cases.csv, with a row for each case.")],
@@ -26,8 +27,8 @@ def simulate(
     temperature: options.Temperature = None,
     harmonics: options.Harmonics = None,
     time_domain: options.TimeDomain = False,
-    source: Annotated[Path | None, _network("The source's impedance: a one-port.")] = None,
-    load: Annotated[Path | None, _network("The load's impedance: a one-port.")] = None,
+    source_network: Annotated[Path | None, _network("The source's impedance: a one-port.")] = None,
+    load_network: Annotated[Path | None, _network("The load's impedance: a one-port.")] = None,
     input_match: Annotated[Path | None, _network("A two-port from source to gate.")] = None,
     output_match: Annotated[Path | None, _network("A two-port from drain to load.")] = None,
     package: Annotated[
@@ -39,8 +40,12 @@ def simulate(
             metavar="CSV", help="Also write the terminals' and the generator's waveforms."
         ),
     ] = None,
+    **terminations: complex,
 ) -> None:
-    """Solve single-tone cases by harmonic balance."""
+    """Solve single-tone cases by harmonic balance.
+
+    The bias, the temperature and the terminations count only for the cases that give none.
+    """
     from loadline.api import simulation
     from loadline.api.files import check_suffix, save
 
@@ -55,12 +60,13 @@ def simulate(
             temperature=temperature,
             harmonics=harmonics,
             time_domain=time_domain,
-            source_network=source,
-            load_network=load,
+            source_network=source_network,
+            load_network=load_network,
             input_match=input_match,
             output_match=output_match,
             package=package,
             progress=progress,
+            **terminations,
         )
     if waveforms:
         save(simulation.waveforms(result), waveforms)

@@ -37,7 +37,7 @@ from loadline.report.description import (
     View,
 )
 from loadline.report.sections.load_pull_optima import GOALS, optimum_view, verdicts
-from loadline.report.sections.load_pull_points import PULLED, Pull
+from loadline.report.sections.load_pull_points import Pull
 from loadline.report.sections.simulation import generator_plots, point_readouts
 from loadline.report.smith import CIRCLE, gamma_of, gamma_trace, smith_plot
 from loadline.report.text import (
@@ -65,7 +65,7 @@ def describe(result: xr.Dataset) -> Section:
         _map_view(pull),
     ]
     facts = {"Terminations": f"{result.sizes['load']:,}"}
-    facts |= condition_facts(result.assign({pull.level: result["level"]}), "frequency", pull.level)
+    facts |= condition_facts(result, "frequency", pull.level)
     for name in ("zsource", "zload"):
         if not result[name].ndim:
             facts[name_of(name)] = number(result[name].item(), "Ω")
@@ -74,7 +74,7 @@ def describe(result: xr.Dataset) -> Section:
         cautions.append(
             f"The input resistance is negative at {negative:,} points: it may oscillate."
         )
-    words = PULLED[pull.pulled]
+    words = pull.words
     title = f"{words}-pull" if pull.pulled in ("load", "source") else f"Harmonic pull: {words}"
     return Section(title, views, facts | origin_facts(result), cautions, pull.choices())
 

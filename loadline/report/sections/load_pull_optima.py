@@ -28,7 +28,7 @@ from loadline.report.description import (
     Varying,
     View,
 )
-from loadline.report.sections.load_pull_points import PULLED, Pull
+from loadline.report.sections.load_pull_points import Pull
 from loadline.report.smith import gamma_of, gamma_trace, smith_plot
 from loadline.report.text import (
     MISSING,
@@ -88,7 +88,7 @@ def _table(pull: Pull) -> Table:
     top = pull.data.isel(level=-1)
     names = ("pavs_dbm", "pout_dbm", "gain_db", "pae_pct")
     level = number(top["level"].item(), top["level"].attrs["units"])
-    header = [f"At {level}", "Goal", PULLED[pull.pulled], *(label_of(top[n]) for n in names), ""]
+    header = [f"At {level}", "Goal", pull.words, *(label_of(top[n]) for n in names), ""]
     settings, caveats = pull.setting_names(), _caveats(top)
     columns = [top[f"optimum_{name}"].values for name in names]
     rows, marks = [], []

@@ -6,7 +6,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from loadline.base.terminations import Termination
 from loadline.base.typing import Complex
+from loadline.devices.fet import Condition
 from loadline.report.contours import Field
 from loadline.report.curves import Flags, above_floor, spread, thinning
 from loadline.report.description import Choice
@@ -17,14 +19,6 @@ _MOST_CHARTS, _MOST_POINTS = 240, 60_000
 _MOST_LOADS, _MOST_CONTOURED, _MOST_STEPS = 1000, 2000, 40
 _MOSTLY = 0.75  # of the loads
 _CHART_DIMS = {"setting": "settings", "frequency": "frequencies", "level": "levels"}
-_SETTINGS = ("vg_dc", "vd_dc", "temperature", "zload", "zsource", "zload2", "zload3", "zsource2")
-PULLED = {
-    "load": "Load",
-    "source": "Source",
-    "load2": "Load at 2f",
-    "load3": "Load at 3f",
-    "source2": "Source at 2f",
-}
 
 
 class Pull:
@@ -32,6 +26,7 @@ class Pull:
 
     Attributes:
         data: What is shown of it.
+        level: The result's own name for ``level``: ``pavs_dbm`` or ``compression_db``.
         by_chart: The choices that select a Smith chart.
         by_point: Those that select one point.
         by_sweep: Those that select a power sweep.
@@ -43,7 +38,8 @@ class Pull:
         self.by_chart = ("setting", "frequency", self.level)
         self.by_point = (*self.by_chart, "load")
         self.by_sweep = ("setting", "frequency", "load")
-        result = _with_all_dimensions(result)
+        result = _with_all_dimensions(result.rename({self.level: "level"}))
+        result[self.level] = result["level"].broadcast_like(result["pout_dbm"]).variable
         counts = {dim: result.sizes[dim] for dim in _CHART_DIMS}
         while math.prod(counts.values()) > _MOST_CHARTS:
             counts[max(counts, key=counts.__getitem__)] -= 1
@@ -67,6 +63,11 @@ class Pull:
             for sentence in thinning(self.data.sizes[dim], result.sizes[dim], words)
         ]
         self.flags = Flags(self.flag("converged"), self.flag("extrapolated"), self.by_chart)
+
+    @property
+    def words(self) -> str:
+        """What is pulled, for a heading."""
+        return name_of(f"z{self.pulled}")
 
     @property
     def gamma(self) -> Complex:
@@ -98,12 +99,13 @@ class Pull:
             Choice("setting", "Setting", self.setting_names(), self.data["setting"].values),
             choice_of(self.data["frequency"]),
             choice_of(self.data["level"].rename(self.level), top),
-            Choice("load", PULLED[self.pulled], loads, self.impedance, int(best)),
+            Choice("load", self.words, loads, self.impedance, int(best)),
         ]
 
     def setting_names(self) -> list[str]:
         """Name each setting by that in which the settings differ."""
-        variables = (self.data[name] for name in _SETTINGS if self.data[name].dims == ("setting",))
+        names = [*Condition._fields, *filter(Termination.named, map(str, self.data))]
+        variables = (self.data[name] for name in names if self.data[name].dims == ("setting",))
         columns = [
             [f"{name_of(str(v.name))} {number(value, unit_of(v))}" for value in v.values]
             for v in variables
@@ -128,7 +130,7 @@ def _with_all_dimensions(result: xr.Dataset) -> xr.Dataset:
 
 def _varies(name: str, dim: str) -> bool:
     """Say whether a variable has the dimension ``level`` or ``frequency`` in a whole result."""
-    if name in _SETTINGS or name.startswith("iv_"):
+    if name in Condition._fields or Termination.named(name) or name.startswith("iv_"):
         return False
     linear = name in ("s", "k", "mu") or name.startswith(("stab", "sweep_"))
     return dim == "frequency" or not linear
