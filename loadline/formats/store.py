@@ -2,10 +2,23 @@
 
 Every dataset has the attribute ``kind``. A complex variable is stored with a last dimension
 ``part`` of length two (real, imaginary), so that any HDF5 or netCDF reader sees it.
+
+HDF5's C code can crash or hang on a damaged file. So a checksum of the whole file, the seal,
+follows the HDF5 data, where other readers pass it over. A file that agrees with its seal is read
+directly. One that has lost it, as by being edited or cut short, is read in another process.
 """
 
+import io
+import json
+import os
+import struct
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime
+from itertools import compress
 from pathlib import Path
+from typing import BinaryIO
 
 import h5py
 import numpy as np
@@ -15,10 +28,18 @@ from loadline.base.errors import InputError
 from loadline.base.typing import PathLike
 from loadline.base.version import __version__
 from loadline.formats.atomic import atomic_path
+from loadline.formats.isolation import load_isolated
+from loadline.records.run import QUANTITIES
 
 FORMAT_VERSION = 1
 MAX_STORED_BYTES = 16 * 2**30
+SUFFIXES = (".h5", ".hdf5", ".nc")
 _PART = "part"
+_HDF5 = b"\x89HDF"
+_MARK = b"loadline crc"
+_SEAL = struct.Struct("<12sI")  # the mark, and the CRC-32 of all that comes before it
+_BLOCK = 2**22  # bytes
+_RUN_DIMS = dict.fromkeys(QUANTITIES, ("record", "harmonic")) | {"frequency": ("record",)}
 
 
 def save(dataset: xr.Dataset, path: PathLike) -> None:
@@ -38,58 +59,142 @@ def save(dataset: xr.Dataset, path: PathLike) -> None:
         "format_version": FORMAT_VERSION,
         "loadline_version": __version__,
     }
-    # With checksums, a damaged array is refused and not read as other numbers.
+    if contents := _contents(dataset):
+        stored.attrs["contents"] = json.dumps(contents)
+    # These checksums outlast the seal, and other readers check them too.
     encoding = {
         name: {"fletcher32": True}
         for name, variable in stored.variables.items()
         if variable.ndim and variable.size and variable.dtype.kind == "f"
     }
-    with atomic_path(path) as staged:
-        # Built in memory: HDF5 cannot close a file cleanly once the disk is full.
-        staged.write_bytes(stored.to_netcdf(engine="h5netcdf", encoding=encoding))
+    # Built in memory: HDF5 cannot close a file cleanly once the disk is full.
+    image = io.BytesIO()
+    stored.to_netcdf(image, engine="h5netcdf", encoding=encoding)
+    with atomic_path(path) as staged, staged.open("wb") as file:
+        file.write(content := image.getbuffer())
+        file.write(_SEAL.pack(_MARK, zlib.crc32(content)))
 
 
 def is_stored(path: PathLike) -> bool:
-    """Say whether a file is one of ours, of any format version."""
-    try:
-        with h5py.File(path, "r") as file:
-            return "format_version" in file.attrs and "kind" in file.attrs
-    except OSError:
+    """Say whether a file is one of ours, of any format version. A broken HDF5 file is refused."""
+    if not Path(path).is_file():
         return False
+    with _opened(path) as file:
+        if _stated_checksum(file) is not None:
+            return True
+        file.seek(0)
+        is_hdf5 = file.read(len(_HDF5)) == _HDF5
+    return (is_hdf5 or Path(path).suffix.lower() in SUFFIXES) and load_isolated(_has_version, path)
 
 
 def load(path: PathLike, kind: str | None = None) -> xr.Dataset:
     """Read a file that `save` wrote, whole, and close it. If `kind` is given it must match."""
     if not Path(path).is_file():
         raise InputError(f"{path}: no such file.")
+    dataset = _read(path) if _is_sealed(path) else load_isolated(_read, path)
+    if kind is not None and (found := dataset.attrs["kind"]) != kind:
+        raise InputError(f"{path} holds a {found}, but a {kind} is needed here.")
+    return dataset
+
+
+@contextmanager
+def _opened(path: PathLike) -> Iterator[BinaryIO]:
     try:
-        _check_header(path, kind)
-        dataset = xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False)
+        with Path(path).open("rb") as file:
+            yield file
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from error
+
+
+def _stated_checksum(file: BinaryIO) -> int | None:
+    if (size := file.seek(0, os.SEEK_END)) < _SEAL.size:
+        return None
+    file.seek(size - _SEAL.size)
+    mark, checksum = _SEAL.unpack(file.read(_SEAL.size))
+    return checksum if mark == _MARK else None
+
+
+def _is_sealed(path: PathLike) -> bool:
+    """Say whether a file is just as `save` left it. One that belies its seal is refused."""
+    with _opened(path) as file:
+        if (stated := _stated_checksum(file)) is None:
+            return False
+        checksum, size = 0, file.tell() - _SEAL.size
+        file.seek(0)
+        for start in range(0, size, _BLOCK):
+            checksum = zlib.crc32(file.read(min(_BLOCK, size - start)), checksum)
+    if checksum != stated:
+        raise _damaged(path, "its checksum is wrong")
+    return True
+
+
+def _damaged(path: PathLike, cause: str) -> InputError:
+    return InputError(f"{path} is damaged: {cause}. Copy it again, or make it anew.")
+
+
+@contextmanager
+def _parsing(path: PathLike) -> Iterator[None]:
+    try:
+        yield
     except InputError:
         raise
-    except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
-        raise InputError(f"{path} is damaged, or is not an HDF5 file ({error}).") from error
-    for name, variable in list(dataset.variables.items()):
-        if name != _PART and variable.dims[-1:] == (_PART,):
-            values = np.ascontiguousarray(variable.values, float).view(complex)[..., 0]
-            dataset[name] = (variable.dims[:-1], values, variable.attrs)
-    return dataset.drop_vars(_PART, errors="ignore").drop_encoding()
+    except Exception as error:  # damage surfaces in HDF5 and its wrappers as errors of any type
+        reason = str(error).strip().partition("\n")[0]
+        raise _damaged(path, f"it cannot be read as HDF5 ({reason})") from error
 
 
-def _check_header(path: PathLike, kind: str | None) -> None:
-    with h5py.File(path, "r") as file:
-        if "format_version" not in file.attrs:
+def _has_version(path: PathLike) -> bool:
+    with _opened(path) as file, _parsing(path), h5py.File(file, "r") as root:
+        return "format_version" in root.attrs
+
+
+def _read(path: PathLike) -> xr.Dataset:
+    # Given a path, HDF5 would keep a damaged file open, and on Windows none could replace it.
+    with _opened(path) as file, _parsing(path):
+        _check_header(file, path)
+        file.seek(0)
+        dataset = xr.load_dataset(file, engine="h5netcdf", decode_timedelta=False)
+        for name, variable in list(dataset.variables.items()):
+            if name != _PART and variable.dims[-1:] == (_PART,):
+                values = np.ascontiguousarray(variable.values, float).view(complex)[..., 0]
+                dataset[name] = (variable.dims[:-1], values, variable.attrs)
+        dataset = dataset.drop_vars(_PART, errors="ignore").drop_encoding()
+        _check_contents(dataset, json.loads(dataset.attrs.pop("contents", "{}")), path)
+    return dataset
+
+
+def _check_header(file: BinaryIO, path: PathLike) -> None:
+    with h5py.File(file, "r") as root:
+        if "format_version" not in root.attrs:
             raise InputError(f"{path} was not written by loadline: it has no format version.")
-        version = int(np.ravel(file.attrs["format_version"])[0])
-        found = file.attrs["kind"]
-        size = sum(item.nbytes for item in file.values() if isinstance(item, h5py.Dataset))
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version}, which is newer than this loadline reads "
-            f"(up to {FORMAT_VERSION}). Upgrade loadline."
-        )
-    found = found.decode() if isinstance(found, bytes) else found
-    if kind is not None and found != kind:
-        raise InputError(f"{path} holds a {found}, but a {kind} is needed here.")
+        version = int(np.ravel(root.attrs["format_version"])[0])
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {version}, which is newer than this loadline reads "
+                f"(up to {FORMAT_VERSION}). Upgrade loadline."
+            )
+        size = sum(item.nbytes for item in root.values() if isinstance(item, h5py.Dataset))
     if size > MAX_STORED_BYTES:
         raise InputError(f"{path} unpacks to {size / 2**30:.0f} GiB; the limit is 16 GiB.")
+
+
+def _contents(dataset: xr.Dataset) -> dict[str, list[int]]:
+    """Return the shapes that must not change. Runs and results may be cut down; a model may not."""
+    variables = dataset.variables if dataset.attrs["kind"] == "model" else {}
+    return {str(name): list(variable.shape) for name, variable in variables.items()}
+
+
+def _check_contents(dataset: xr.Dataset, saved: dict[str, list[int]], path: PathLike) -> None:
+    """Refuse a file from which another program has taken something that it needs."""
+    kind = dataset.attrs.get("kind")
+    needed = {"kind": True, "current_source": kind == "model", "method": "record_id" in dataset}
+    for name in compress(needed, needed.values()):
+        if name not in dataset.attrs:
+            raise _damaged(path, f"it lacks the attribute '{name}'")
+    dims = _RUN_DIMS if kind == "run" else {}
+    for name in (*saved, *dims):
+        if name not in dataset.variables:
+            raise _damaged(path, f"it lacks the variable '{name}'")
+        variable = dataset.variables[name]
+        if list(variable.shape) != saved[name] if name in saved else variable.dims != dims[name]:
+            raise _damaged(path, f"its variable '{name}' has the wrong shape")

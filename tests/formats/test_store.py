@@ -49,6 +49,39 @@ def test_a_damaged_or_wrong_file_is_named(tmp_path, demo_run, cli):
         load(tmp_path / "cut.h5")
 
 
+def test_a_flipped_byte_anywhere_is_found_before_hdf5_reads_it(tmp_path, demo_run, monkeypatch):
+    save(demo_run, file := tmp_path / "run.h5")
+    whole = file.read_bytes()
+    monkeypatch.delattr(h5py, "File")
+    for place in range(0, len(whole) - 16, len(whole) // 50):
+        file.write_bytes(whole[:place] + bytes([whole[place] ^ 4]) + whole[place + 1 :])
+        with pytest.raises(InputError, match="damaged: its checksum is wrong"):
+            load(file)
+
+
+def test_a_file_that_another_program_edited_still_opens(tmp_path, demo_model):
+    save(demo_model, tmp_path / "model.h5")
+    with h5py.File(tmp_path / "model.h5", "r+") as file:
+        file["rg"][()] = 7.0
+    assert load(tmp_path / "model.h5")["rg"] == 7
+
+
+@pytest.mark.parametrize(
+    ("which", "edit", "cause"),
+    [
+        ("demo_model", lambda d: d.drop_vars("rg"), "lacks the variable 'rg'"),
+        ("demo_model", lambda d: d.isel(surface_vg=slice(3)), "'surface' has the wrong shape"),
+        ("demo_run", lambda d: d.drop_vars("id"), "lacks the variable 'id'"),
+        ("demo_run", lambda d: d.isel(harmonic=1), "'vg' has the wrong shape"),
+    ],
+)
+def test_a_file_that_has_lost_something_is_refused(tmp_path, request, which, edit, cause):
+    save(request.getfixturevalue(which), tmp_path / "whole.h5")
+    edit(xr.load_dataset(tmp_path / "whole.h5")).drop_encoding().to_netcdf(tmp_path / "edited.h5")
+    with pytest.raises(InputError, match=cause):
+        load(tmp_path / "edited.h5")
+
+
 @pytest.mark.parametrize("stage", [atomic_path, atomic_folder])
 def test_a_failed_write_leaves_what_was_there(tmp_path, stage):
     (tmp_path / "old").write_text("old")
