@@ -1,7 +1,9 @@
 """Progress and notes, on standard error."""
 
+import codecs
 import sys
 import time
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
@@ -10,6 +12,33 @@ if TYPE_CHECKING:
     from loadline.base.typing import Progress
 
 _LOG_INTERVAL = 10.0  # s between progress lines where there is no terminal
+_SPELLED = {
+    "Ω": "ohm",
+    "−": "-",
+    "–": "-",
+    "°": "deg",
+    "µ": "u",
+    "μ": "u",
+    "±": "+-",
+    "×": "x",
+    "·": "*",
+}
+
+
+def spell_out_symbols() -> None:
+    """Have both streams spell what their encoding lacks: a Windows pipe has no Ω and no Γ."""
+    codecs.register_error("loadline.spell", _spell)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="loadline.spell")
+
+
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    symbol = error.object[error.start]
+    name = unicodedata.name(symbol, "")
+    other = name.split()[-1].lower() if name.startswith("GREEK") else "?"
+    return _SPELLED.get(symbol, other), error.start + 1
 
 
 def note(message: str) -> None:

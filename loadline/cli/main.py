@@ -1,5 +1,6 @@
 """The ``loadline`` command: gathers the commands and turns errors into exit statuses."""
 
+import glob
 import importlib
 import logging
 import os
@@ -14,7 +15,7 @@ import typer
 from loadline.base.errors import InputError, LoadlineError, LoadlineWarning
 from loadline.base.version import __version__
 from loadline.cli import commands
-from loadline.cli.console import note
+from loadline.cli.console import note, spell_out_symbols
 
 BAD_INPUT = 2
 FAILURE = 3
@@ -82,7 +83,15 @@ def main() -> None:
     """Run the command line of this process."""
     # loadline runs its own threads; those of BLAS would only take time to start, and contend.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # a legacy Windows code page has no Ω
-            stream.reconfigure(errors="replace")
-    sys.exit(run(sys.argv[1:]))
+    spell_out_symbols()
+    sys.exit(run(_expanded(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:]))
+
+
+def _expanded(arguments: Sequence[str]) -> list[str]:
+    """Expand ``~`` and ``*.h5`` as a POSIX shell does, since those of Windows leave that to us."""
+    words = []
+    for word in map(os.path.expanduser, arguments):
+        is_pattern = "*" in word or "?" in word
+        found = glob.glob(word.replace("[", "[[]")) if is_pattern else []  # noqa: PTH207
+        words += sorted(found) or [word]
+    return words

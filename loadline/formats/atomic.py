@@ -5,7 +5,7 @@ import secrets
 import shutil
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from loadline.base.errors import InputError
@@ -21,7 +21,7 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
     target = Path(path)
     if target.is_dir():
         raise InputError(f"{target} is a folder. Give the name of a file.")
-    with _staging(target) as staged:
+    with _staging(target, target) as staged:
         yield staged
         with staged.open("rb+") as file:
             os.fsync(file.fileno())
@@ -37,13 +37,26 @@ def atomic_folder(path: PathLike) -> Iterator[Path]:
     target = Path(path).absolute()
     if target.exists() and not target.is_dir():
         raise InputError(f"{path} is a file. Give the name of a folder.")
-    with _staging(target / "staging" if target.exists() else target) as staged:
+    with _staging(target / "staging" if target.exists() else target, target) as staged:
         staged.mkdir()
         yield staged
-        for file in sorted(entry for entry in staged.rglob("*") if entry.is_file()):
+        _move_all(staged, target)
+
+
+def _move_all(staged: Path, target: Path) -> None:
+    """Move every file or none: on Windows, one that a program has open cannot be replaced."""
+    files = sorted(entry for entry in staged.rglob("*") if entry.is_file())
+    (replaced := staged / ".replaced").mkdir()
+    with ExitStack() as undo:
+        for number, file in enumerate(files):
             destination = target / file.relative_to(staged)
             destination.parent.mkdir(parents=True, exist_ok=True)
+            if destination.is_file():
+                _replace(destination, old := replaced / str(number))
+                undo.callback(_replace, old, destination)
             _replace(file, destination)
+            undo.callback(destination.unlink)
+        undo.pop_all()
 
 
 def write_text(path: PathLike, text: str) -> None:
@@ -53,11 +66,11 @@ def write_text(path: PathLike, text: str) -> None:
 
 
 @contextmanager
-def _staging(target: Path) -> Iterator[Path]:
-    """Yield a free name beside `target`, and remove whatever is left under it."""
-    staged = target.with_name(f".{target.stem[:40]}-{secrets.token_hex(4)}{target.suffix}")
+def _staging(beside: Path, target: Path) -> Iterator[Path]:
+    """Yield a free name next to `beside`, and remove what is left of it. Errors name `target`."""
+    staged = beside.with_name(f".{beside.stem[:40]}-{secrets.token_hex(4)}{beside.suffix}")
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
+        beside.parent.mkdir(parents=True, exist_ok=True)
         yield staged
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno else str(error)
@@ -66,10 +79,11 @@ def _staging(target: Path) -> Iterator[Path]:
             "close any program that has the file open."
         ) from error
     finally:
-        if staged.is_dir():
-            shutil.rmtree(staged, ignore_errors=True)
-        elif staged.exists():
-            staged.unlink()
+        with suppress(OSError):  # this must not hide the error that led here
+            if staged.is_dir():
+                shutil.rmtree(staged, ignore_errors=True)
+            else:
+                staged.unlink()
 
 
 def _replace(source: Path, target: Path) -> None:
