@@ -1,7 +1,7 @@
 """Microwave transistor models from 2 MHz load-line measurements.
 
 The names in ``__all__`` are the whole public API. Each is imported on first use, so that the
-command line starts fast.
+command line starts fast. Each function is then wrapped in the check of its arguments.
 """
 
 import importlib
@@ -97,7 +97,11 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> object:
         for module, names in _HOMES.items():
             if name in names:
-                return getattr(importlib.import_module(f"loadline.api.{module}"), name)
+                from loadline.api.checking import checked
+
+                function = checked(getattr(importlib.import_module(f"loadline.api.{module}"), name))
+                function.__module__ = __name__  # where pickle finds it
+                return globals().setdefault(name, function)
         raise AttributeError(f"module 'loadline' has no attribute {name!r}")
 
 

@@ -84,7 +84,7 @@ def make_cases(
 
 def columns_of(cases: xr.Dataset) -> dict[str, NDArray[Any]]:
     """Return the columns from which `make_cases` gives these cases again."""
-    columns = {name: cases[name].values for name in ("case", *REAL_COLUMNS)}
+    columns = {name: np.atleast_1d(cases[name]) for name in ("case", *REAL_COLUMNS)}
     for name, units in BY_HARMONIC.items():
         for k, values in enumerate(np.atleast_2d(cases[name].values).T[1:], 1):
             if (values != (Z0 if units == "ohm" else 0)).any():

@@ -2,21 +2,41 @@
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from loadline.base.errors import warn
 from loadline.base.power import reflection
+from loadline.base.quantities import format_quantity
 from loadline.base.typing import Complex
 from loadline.devices.fet import Condition
 from loadline.devices.load_line import bias_weights
 from loadline.table.region import Region
 from loadline.table.variables import load_lines_of
 
+_LOWEST_FREQUENCY = 100e3  # Hz. A lower one is more likely a number of MHz or GHz.
+
+
+def warn_of_low_frequency(frequency: ArrayLike) -> None:
+    """Warn if any of these frequencies in Hz seems to have lost its unit."""
+    if (lowest := float(np.asarray(frequency).min(initial=np.inf))) < _LOWEST_FREQUENCY:
+        meant, exponent = ("GHz", 9) if lowest < 1000 else ("MHz", 6)
+        warn(
+            f"A frequency is only {format_quantity(lowest, 'Hz')}, and was simulated as that. If "
+            f"you meant {lowest:g} {meant}, write {lowest:g}e{exponent}, or in a file or a "
+            f"command {lowest:g}{meant}."
+        )
+
 
 def warn_of_limits(model: xr.Dataset, result: xr.Dataset) -> None:
-    """Warn of a result's unconverged and extrapolated points.
+    """Warn of a result's unconverged and extrapolated points, and of an unlikely frequency.
 
     The advice is the more exact if the result holds its bias and its intrinsic phasors.
     """
+    for name in ("frequency", "lo_frequency"):
+        if name in result.variables and "measured_vd" not in result:  # records may be that slow
+            # A sweep of S-parameters may well begin near DC.
+            swept = result.attrs.get("kind") == "small-signal"
+            warn_of_low_frequency(result[name].max() if swept else result[name])
     total = result["converged"].size
     if failed := total - int(result["converged"].sum()):
         warn(

@@ -1,14 +1,17 @@
 """Checks of the arguments that several public functions take."""
 
 import math
+import os
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, TypeAlias
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from loadline.analysis.cases import default_harmonics
+from loadline.api.checking import wrong_type
 from loadline.base.errors import InputError
 from loadline.base.terminations import Termination, parse_terminations
 from loadline.base.typing import Complex, PathLike, Real
@@ -22,15 +25,12 @@ if TYPE_CHECKING:
 Source: TypeAlias = xr.Dataset | PathLike
 NetworkSource: TypeAlias = "skrf.Network | PathLike"
 
+_ABSOLUTE_ZERO = -273.15  # °C
+
 
 def numbers(values: ArrayLike, name: str, *, positive: bool = False) -> Real:
     """Return one number or several as a one-dimensional array of finite values."""
-    try:
-        array = np.atleast_1d(np.asarray(values, float))
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be a number or a list of numbers, not {values!r}.") from None
-    if array.ndim != 1 or not len(array) or not np.isfinite(array).all():
-        raise InputError(f"{name} must be a finite number or a list of them.")
+    array = _finite(values, "iuf", name, "a finite number or a list of them").astype(float)
     if positive and (array <= 0).any():
         raise InputError(f"The {name} must be positive, not {array.min():g}.")
     return array
@@ -38,13 +38,20 @@ def numbers(values: ArrayLike, name: str, *, positive: bool = False) -> Real:
 
 def impedances(values: ArrayLike, name: str) -> Complex:
     """Return one impedance or several as a one-dimensional array of finite values."""
-    try:
-        z = np.atleast_1d(np.asarray(values, complex))
-    except (TypeError, ValueError):
-        z = np.array([np.nan], complex)
-    if z.ndim != 1 or not len(z) or not np.isfinite(z).all():
-        raise InputError(f"{name} must be an impedance in Ω, such as 35+20j, not {values!r}.")
-    return z
+    return _finite(values, "iufc", name, "an impedance in Ω, such as 35+20j").astype(complex)
+
+
+def _finite(values: ArrayLike, kinds: str, name: str, wanted: str) -> NDArray[Any]:
+    with suppress(TypeError, ValueError):  # a dataset, or a ragged list
+        array = np.atleast_1d(values)
+        if (
+            array.dtype.kind in kinds
+            and array.ndim == 1
+            and len(array)
+            and np.isfinite(array).all()
+        ):
+            return array
+    raise wrong_type(name, wanted, values)
 
 
 def impedance(value: ArrayLike, name: str) -> complex:
@@ -65,7 +72,13 @@ def terminations_of(
 def condition_of(vg_dc: float | None, vd_dc: float | None, temperature: float | None) -> Condition:
     """Return the condition in which None stands for the model's own value."""
     given: Sequence[float | None] = (vg_dc, vd_dc, temperature)
-    return Condition(*(math.nan if value is None else float(value) for value in given))
+    condition = Condition(*(math.nan if value is None else float(value) for value in given))
+    for name, value in condition._asdict().items():
+        if math.isinf(value):
+            raise wrong_type(name, "a finite number", value)
+    if condition.temperature <= _ABSOLUTE_ZERO:
+        raise InputError(f"A temperature of {temperature:g} °C is below absolute zero.")
+    return condition
 
 
 def harmonic_count(model: xr.Dataset, harmonics: int | None) -> int:
@@ -87,8 +100,10 @@ def network_of(source: "NetworkSource | None") -> "skrf.Network | None":
 
     from loadline.formats.touchstone import read_touchstone
 
-    if not isinstance(source, skrf.Network):
+    if isinstance(source, str | os.PathLike):
         return read_touchstone(source)
+    if not isinstance(source, skrf.Network):
+        raise wrong_type("A network", "a Touchstone file's path or an skrf.Network", source)
     network = source.copy()
     network.renormalize(50)
     return network

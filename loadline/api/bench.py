@@ -39,6 +39,9 @@ def acquire(
         overwrite: Replace an earlier run, which is otherwise refused.
         progress: Told of the records taken, and of the estimated total.
 
+    Returns:
+        The run, as `read_records` gives one, with the waves that were sent and the bench's drift.
+
     Raises:
         InputError: The bench file is wrong, or an instrument in it cannot be reached.
         LoadlineError: An instrument failed, or the transistor passed a limit.
@@ -48,6 +51,9 @@ def acquire(
 
 def plan_acquisition(bench: PathLike) -> xr.Dataset:
     """Check a bench file and return what `acquire` would do, without touching an instrument.
+
+    Args:
+        bench: The ``bench.toml``.
 
     Returns:
         ``drive`` (the levels of |Ag1|), and estimates of ``records`` and ``duration``. For each
@@ -95,7 +101,7 @@ def calibrate(
 
 @contextmanager
 def serve_bench(
-    path: PathLike,
+    output: PathLike,
     *,
     generator: str = "33500b",
     scope: str = "infiniivision",
@@ -107,11 +113,11 @@ def serve_bench(
 ) -> Iterator["SimulatedBench"]:
     """Serve simulated instruments around the built-in transistor, within a ``with`` block.
 
-    Once they listen, on free loopback ports, a bench file for them is written to `path`. Its
+    Once they listen, on free loopback ports, a bench file for them is written to `output`. Its
     networks and the transistor's ``device.toml`` go to the folder ``<stem>_files`` beside it.
 
     Args:
-        path: The ``bench.toml`` to write.
+        output: The ``bench.toml`` to write.
         generator: ``33500b``, ``33600a``, ``afg3000`` or ``afg31000``.
         scope: ``infiniivision``, ``mdo3000``, ``mso5`` or ``ds1000z``.
         supply: ``b2900``, ``2400``, ``n6705`` or ``e36300``.
@@ -134,8 +140,8 @@ def serve_bench(
     ):
         if name.lower() not in known:
             raise InputError(f"There is no simulated {kind} '{name}'. {suggest(name, known)}")
-    if Path(path).is_dir():
-        raise InputError(f"{path} is a folder. Give the name of a file.")
+    if Path(output).is_dir():
+        raise InputError(f"{output} is a folder. Give the name of a file.")
     try:
         schedule = simulated.Faults(faults, seed)
     except ValueError as error:
@@ -147,5 +153,5 @@ def serve_bench(
         supply=supply.lower(),
         faults=schedule,
     ) as served:
-        write_bench_file(Path(path), served, short)
+        write_bench_file(Path(output), served, short)
         yield served

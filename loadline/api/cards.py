@@ -1,12 +1,14 @@
 """Fitting compact models."""
 
 import math
+import os
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from loadline.api.arguments import Source, numbers
+from loadline.api.columns import Columns, flat_columns
 from loadline.api.files import STORE_SUFFIXES, load_kind
 from loadline.api.models import load_device
 from loadline.api.records import read_records
@@ -19,9 +21,11 @@ from loadline.extract.ivfit.points import Points
 from loadline.formats.iv_file import holds_records, read_iv
 from loadline.records.run import temperatures_of
 
+_CONDITIONS = (*OPTIONAL["quiescent"], "temperature")
+
 
 def fit_card(
-    data: Source,
+    data: Source | Columns,
     *,
     equation: str = "ochoa",
     device: Source | None = None,
@@ -34,8 +38,8 @@ def fit_card(
     """Return a compact model fitted to I/V curves or to load lines. It needs no starting values.
 
     Args:
-        data: A file of DC or pulsed I/V curves; a dataset of ``vgs``, ``vds`` and ``id``, which
-            broadcast against each other; or records, as for `read_records`.
+        data: A file of DC or pulsed I/V curves; ``vgs``, ``vds`` and ``id`` as a DataFrame, or as a
+            dict or a dataset in which they broadcast; or records, as for `read_records`.
         equation: ``"ochoa"``, ``"fager"`` or ``"angelov"``.
         device: A ``device.toml``, or any model. The equation is fitted inside its parasitics and
             diodes, and a tanh Cgs, a fixed Cgd and Cds and a delay are fitted to its capacitances.
@@ -85,9 +89,12 @@ def _quiescent(voltages: tuple[float, float] | None) -> dict[str, float]:
     return dict(zip(OPTIONAL["quiescent"], values, strict=True))
 
 
-def _read(data: Source, progress: Progress | None) -> xr.Dataset:
+def _read(data: Source | Columns, progress: Progress | None) -> xr.Dataset:
     if isinstance(data, xr.Dataset):
         return load_kind(data, "iv", "run") if "kind" in data.attrs else data
+    if not isinstance(data, str | os.PathLike):
+        columns = flat_columns(data, "data", (*Points._fields, *_CONDITIONS))
+        return xr.Dataset({name: ("point", values) for name, values in columns.items()})
     path = Path(data)
     if path.suffix.lower() in STORE_SUFFIXES:
         return load_kind(path, "iv", "run").assign_attrs(source=path.as_posix())
@@ -105,8 +112,7 @@ def _points(curves: xr.Dataset) -> Points:
 
 
 def _curve_conditions(curves: xr.Dataset, quiescent: dict[str, float]) -> dict[str, float]:
-    names = (*OPTIONAL["quiescent"], "temperature")
-    found = {name: float(curves[name].mean()) for name in names if name in curves} | quiescent
+    found = {name: float(curves[name].mean()) for name in _CONDITIONS if name in curves} | quiescent
     if not found.keys() >= OPTIONAL["quiescent"].keys():
         return {name: value for name, value in found.items() if name == "temperature"}
     return found | {"vg_dc": found["quiescent_vgs"], "vd_dc": found["quiescent_vds"]}

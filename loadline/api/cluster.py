@@ -8,7 +8,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from loadline.analysis.loadpull.sweeps import Batch, Runner, Values, on_all_cores, solve_batch
-from loadline.base.errors import InputError, LoadlineError
+from loadline.base.errors import InputError, LoadlineError, missing_extra
 from loadline.base.parallel import in_parallel
 from loadline.base.typing import Index
 from loadline.base.version import __version__
@@ -26,7 +26,7 @@ def batch_runner(scheduler: str | None) -> Iterator[Runner]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("A scheduler needs Dask: install loadline-rf[dask].") from None
+        raise missing_extra("A scheduler", "dask", "dask[distributed]") from None
     try:
         client = Client(scheduler, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -1,17 +1,20 @@
 """Comparing a model with measurements."""
 
+import os
 from pathlib import Path
 
 import xarray as xr
 
 from loadline.analysis.comparison import compare_with
 from loadline.analysis.limits_reached import warn_of_limits
-from loadline.analysis.measurement import Measurement
+from loadline.analysis.measurement import MEASURABLE, Measurement
 from loadline.api.arguments import Source, condition_of, harmonic_count, terminations_of
+from loadline.api.columns import Columns, flat_columns
 from loadline.api.files import STORE_SUFFIXES, load_kind
 from loadline.api.records import read_records
 from loadline.base.errors import InputError
 from loadline.base.typing import PathLike, Progress
+from loadline.formats.cases_file import COLUMNS
 from loadline.formats.measured import (
     is_loadpull_file,
     read_loadpull_file,
@@ -22,7 +25,7 @@ from loadline.formats.measured import (
 
 def compare(
     model: Source,
-    measured: Source,
+    measured: Source | Columns,
     *,
     cases: PathLike | None = None,
     vg_dc: float | None = None,
@@ -38,8 +41,9 @@ def compare(
     Args:
         model: Any model, its file, or a built-in name.
         measured: A load-pull file of AWR, Focus or Maury; a table with the columns of a
-            ``cases.csv`` and measured ones such as ``pout_dbm``; records at any frequency, as for
-            `read_records`; or a result of `simulate` or `load_pull`.
+            ``cases.csv`` and measured ones such as ``pout_dbm``, as a file, a DataFrame or a dict;
+            records at any frequency, as for `read_records`; or a result of `simulate` or
+            `load_pull`.
         cases: A ``cases.csv`` with the conditions of a table that has only ``case`` and results.
         vg_dc: The gate bias in V where the measurement gives none; by default the model's own, as
             for the next two.
@@ -56,11 +60,11 @@ def compare(
         and ``error_X``, which is model minus measured. Measured waves are there as phasors.
     """
     model = load_kind(model, "model")
-    if isinstance(measured, xr.Dataset):
-        source = str(measured.attrs.get("source") or "the measured dataset")
-    else:
-        source = Path(measured).as_posix()
     count = harmonic_count(model, harmonics)
+    if isinstance(measured, str | os.PathLike):
+        source = Path(measured).as_posix()
+    else:
+        source = str(getattr(measured, "attrs", {}).get("source") or "the measured dataset")
     result = compare_with(
         model,
         usable_points(_read(measured, cases), source),
@@ -75,8 +79,12 @@ def compare(
     return result
 
 
-def _read(measured: Source, cases: PathLike | None) -> Measurement:
-    if isinstance(measured, xr.Dataset) or Path(measured).suffix.lower() in STORE_SUFFIXES:
+def _read(measured: Source | Columns, cases: PathLike | None) -> Measurement:
+    if isinstance(measured, xr.Dataset) and "kind" in measured.attrs:
+        found = Measurement.of(load_kind(measured, "run", "simulation", "loadpull"))
+    elif not isinstance(measured, str | os.PathLike):
+        found = _of_columns(measured)
+    elif Path(measured).suffix.lower() in STORE_SUFFIXES:
         found = Measurement.of(load_kind(measured, "run", "simulation", "loadpull"))
     elif is_loadpull_file(measured):
         found = read_loadpull_file(measured)
@@ -89,3 +97,15 @@ def _read(measured: Source, cases: PathLike | None) -> Measurement:
     if cases is not None:
         raise InputError(f"The measurement holds its own conditions. Leave {cases} out.")
     return found
+
+
+def _of_columns(table: Columns) -> Measurement:
+    conditions = {name for c in COLUMNS for name in (c.name, c.name.removesuffix("_re"))}
+    columns = flat_columns(table, "measured", {*conditions, *MEASURABLE})
+    given = {name.removesuffix("_re").removesuffix("1") for name in columns}
+    if not (given >= {"frequency", "pavs_dbm", "zload"} and given & set(MEASURABLE)):
+        raise InputError(
+            "The measurement needs the columns frequency, pavs_dbm and zload (or zload_re and "
+            f"zload_im), and any of {', '.join(MEASURABLE)}."
+        )
+    return Measurement(columns)

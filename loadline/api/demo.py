@@ -10,7 +10,7 @@ import xarray as xr
 
 from loadline.api.bench import acquire, serve_bench
 from loadline.api.comparison import compare
-from loadline.api.files import load, save
+from loadline.api.files import dataset_of, save
 from loadline.api.loadpull import load_pull
 from loadline.api.models import build_model
 from loadline.api.reports import write_report
@@ -29,19 +29,19 @@ _DRIVES = np.arange(-8.0, 17, 2)
 _log = logging.getLogger(__name__)
 
 
-def run_demo(folder: PathLike, *, progress: Progress | None = None) -> xr.Dataset:
+def run_demo(output: PathLike, *, progress: Progress | None = None) -> xr.Dataset:
     """Measure the built-in transistor on a simulated bench, model it, and check the model at 4 GHz.
 
     Args:
-        folder: Gets ``run.h5``, ``model.h5`` and ``report.html``, and ``device.toml`` and
-            ``cases.csv`` to try the other commands on.
+        output: A folder for ``run.h5``, ``model.h5`` and ``report.html``, and for ``device.toml``
+            and ``cases.csv`` to try the other commands on.
         progress: Called with the records that have been measured, and their number.
 
     Returns:
         What `compare` returns: the model against the transistor's direct simulation.
     """
-    _keep_measurements(Path(folder))
-    with atomic_folder(folder) as staged, tempfile.TemporaryDirectory() as scratch:
+    _keep_measurements(Path(output))
+    with atomic_folder(output) as staged, tempfile.TemporaryDirectory() as scratch:
         _log.info("Measuring the built-in GaN transistor at 2 MHz, on a simulated bench.")
         bench = Path(scratch, "bench.toml")
         with serve_bench(bench, short=True):
@@ -68,7 +68,7 @@ def run_demo(folder: PathLike, *, progress: Progress | None = None) -> xr.Datase
 def _keep_measurements(folder: Path) -> None:
     """Refuse a folder in which the demo would replace anything but an earlier demo."""
     run = folder / "run.h5"
-    earlier = run.is_file() and load(run).attrs.get("source") == _SOURCE
+    earlier = run.is_file() and dataset_of(run).attrs.get("source") == _SOURCE
     for name in ("run.h5", "model.h5", "device.toml", "capacitances.csv", "cases.csv"):
         if (folder / name).exists() and not earlier:
             raise InputError(f"The demo would replace {folder / name}. Give it another folder.")

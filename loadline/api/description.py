@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from loadline.api.files import STORE_SUFFIXES, load
+from loadline.api.files import STORE_SUFFIXES, dataset_of
 from loadline.base.errors import InputError
 from loadline.base.typing import PathLike
 from loadline.formats import store, summaries
@@ -33,7 +33,7 @@ def describe(
         run, ``records`` and ``complete``.
     """
     found = (
-        summaries.of_dataset(data)
+        summaries.of_dataset(dataset_of(data))
         if isinstance(data, xr.Dataset)
         else _of_file(Path(data), scope or {})
     )
@@ -48,7 +48,7 @@ def _of_file(path: Path, scope: Mapping[str, object]) -> dict[str, Any]:
         )
     # A run in progress may exist only as its journal, and a built-in model only as a name.
     if store.is_stored(path) or (not path.exists() and suffix in ("", *STORE_SUFFIXES)):
-        return summaries.of_dataset(load(path))
+        return summaries.of_dataset(dataset_of(path))
     if suffix == ".toml":
         return _of_toml(path)
     if is_xnp(path):
@@ -73,7 +73,7 @@ def _of_toml(path: Path) -> dict[str, Any]:
     if keys & {"manifest", "gate", "drain"}:
         return summaries.of_setup(path)
     if keys & {"model", "current"}:
-        return summaries.of_dataset(load(path))
+        return summaries.of_dataset(dataset_of(path))
     return summaries.of_device(path)
 
 

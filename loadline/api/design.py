@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from loadline.analysis.design.operation import Limits, Operation, make_plan
 from loadline.analysis.design.terminations import design
 from loadline.analysis.limits_reached import warn_of_limits
-from loadline.api.arguments import Source, condition_of, harmonic_count, numbers
+from loadline.api.arguments import Source, condition_of, harmonic_count, impedance, numbers
 from loadline.api.files import load_kind
 from loadline.base.errors import InputError, suggest
-from loadline.base.typing import Complex
+from loadline.base.typing import Complex, Progress
 from loadline.hb.spectrum import harmonics as spectrum_of
 
 
@@ -31,6 +31,7 @@ def design_amplifier(
     vd_dc: float | None = None,
     temperature: float | None = None,
     harmonics: int | None = None,
+    progress: Progress | None = None,
 ) -> xr.Dataset:
     """Return the terminations and the drive that give a chosen load line at the current generator.
 
@@ -48,6 +49,7 @@ def design_amplifier(
         vd_dc: The drain bias in V; by default the model's own.
         temperature: The case temperature in °C; by default the model's own.
         harmonics: How many to solve for; by default 10. Those that are not chosen see 50 Ω.
+        progress: Called with the frequencies that are done, and their number.
 
     Returns:
         What `simulate` returns, with one case of exact terminations for each frequency and, where
@@ -64,12 +66,12 @@ def design_amplifier(
     ):
         if value is not None:
             numbers(value, name, positive=True)
-    if zsource is not None and not complex(zsource).real > 0:
+    if zsource is not None and not impedance(zsource, "zsource").real > 0:
         raise InputError(f"zsource needs a positive resistance, not {zsource} Ω.")
     condition = condition_of(vg_dc, vd_dc, temperature)
     plan = make_plan(model, condition, _operation(operation, spectrum.lines - 1), drive)
     limits = Limits(max_vds or math.inf, max_gate_current or math.inf)
-    result = design(model, plan, spectrum, frequencies, limits, zsource)
+    result = design(model, plan, spectrum, frequencies, limits, zsource, progress)
     warn_of_limits(model, result)
     return result
 

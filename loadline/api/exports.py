@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from loadline.analysis.limits_reached import warn_of_limits
 from loadline.analysis.xparameters import x_parameters
 from loadline.api.arguments import Source, condition_of, harmonic_count, numbers
-from loadline.api.files import load
+from loadline.api.files import dataset_of, require_dimensions
 from loadline.api.simulation import small_signal
 from loadline.base.errors import InputError, suggest, warn
 from loadline.base.limits import MAX_GRID_NODES, check_limit
@@ -80,7 +80,7 @@ class _Job(NamedTuple):
 
 def export(
     data: Source,
-    path: PathLike,
+    output: PathLike,
     *,
     to: str,
     name: str | None = None,
@@ -100,7 +100,7 @@ def export(
 
     Args:
         data: A dataset, its file, or a built-in model's name.
-        path: The file to write; for ``ads`` a folder.
+        output: The file to write; for ``ads`` a folder.
         to: Of any model: ``spice``, ``veriloga``, ``ads``, ``xnp`` or ``touchstone``. Of a
             load-line model's table: ``mdif``, ``citi`` or ``csv``. Of a load-pull: ``awr``. Of a
             run or any result: ``csv``.
@@ -128,10 +128,10 @@ def export(
         if value is not None and option not in usable:
             raise InputError(f"An export to {form} has no use for {option}. Leave that option out.")
     if isinstance(data, xr.Dataset):
-        return write(_Job(data, "The dataset", form, path, options))
-    if Path(path).exists() and Path(data).exists() and Path(path).samefile(data):
-        raise InputError(f"{path} is the file to export. Give the output another name.")
-    return write(_Job(load(data), str(data), form, path, options))
+        return write(_Job(data, "The dataset", form, output, options))
+    if Path(output).exists() and Path(data).exists() and Path(output).samefile(data):
+        raise InputError(f"{output} is the file to export. Give the output another name.")
+    return write(_Job(dataset_of(data), str(data), form, output, options))
 
 
 def _table(job: _Job) -> xr.Dataset:
@@ -268,7 +268,9 @@ def _touchstone(job: _Job) -> xr.Dataset:
 
 
 def _awr(job: _Job) -> xr.Dataset:
-    write_awr(job.of_kind("loadpull"), job.path)
+    pull = job.of_kind("loadpull")
+    require_dimensions(pull, "frequency", "load", pull.attrs["level"])
+    write_awr(pull, job.path)
     return job.data
 
 

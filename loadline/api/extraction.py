@@ -24,8 +24,8 @@ from loadline.formats.toml_file import read_toml
 
 def extract_device(
     sparameters: PathLike | xr.Dataset,
-    *,
     output: PathLike | None = None,
+    *,
     gate_fixture: PathLike | None = None,
     drain_fixture: PathLike | None = None,
     open_dummy: PathLike | None = None,
@@ -119,7 +119,7 @@ def _check_options(
     if substrate != "none" and open_dummy is not None and short_dummy is not None:
         raise InputError(
             "With --substrate the open dummy becomes part of the model, so the short dummy inside "
-            "it cannot be removed. Leave out --short or --substrate."
+            "it cannot be removed. Leave out --short-dummy or --substrate."
         )
     if breakdown_voltage is not None and not 0 < breakdown_voltage < np.inf:
         raise InputError("Give the breakdown voltage as a positive number of volts.")

@@ -1,7 +1,9 @@
 """Loading and saving what loadline makes."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from loadline.api.arguments import Source
@@ -10,24 +12,72 @@ from loadline.base.typing import PathLike
 from loadline.devices.demo_device import DEMO_DEVICES, demo_device
 from loadline.formats import store
 
-STORE_SUFFIXES = (".h5", ".hdf5", ".nc")
+STORE_SUFFIXES = store.SUFFIXES
 RESULT_SUFFIXES = (*STORE_SUFFIXES, ".csv", ".html")
 
 
-def load(path: PathLike) -> xr.Dataset:
-    """Return a stored run, model or result, a compact model's card, or a built-in model by name.
+def load(path: PathLike, *, scope: Mapping[str, object] | None = None) -> xr.Dataset:
+    """Return a stored run, model or result, a card, a built-in model, or a scope file's traces.
 
-    A run that is still being measured, or was cut short, holds every finished record.
+    Args:
+        path: The file, or a built-in model's name. A run that is still being measured, or was cut
+            short, holds every finished record.
+        scope: What a scope file leaves open, with the keys of ``[scope]`` in ``setup.toml``.
+
+    Returns:
+        The dataset. That of a scope file has ``volts`` along ``channel`` and ``sample``, with the
+        coordinates ``time`` and ``unit`` (V, or A for a current probe).
     """
     file = Path(path)
-    if not file.is_file() and str(path) in DEMO_DEVICES:
-        return demo_device(str(path))
+    if file.is_file() and file.suffix.lower() != ".toml" and not store.is_stored(file):
+        return _traces(file, scope or {})
+    return dataset_of(path)
+
+
+def _traces(path: Path, scope: Mapping[str, object]) -> xr.Dataset:
+    from loadline.formats.scope import read_scope
+    from loadline.formats.scope.options import parse_options
+
+    options = parse_options(scope)
+    try:
+        trace = read_scope(path, options)
+    except InputError:
+        from loadline.api.description import describe
+
+        kind = describe(path, scope=scope)["kind"]  # which raises if the file is nothing else
+        raise InputError(
+            f"{path} is of the kind '{kind}', but load opens only what save wrote, cards and "
+            "scope files. Give it to the function that uses it, such as read_records."
+        ) from None
+    samples = trace.sizes["sample"]
+    steps = np.arange(samples) % (samples // trace.attrs["segments"])
+    time = trace.attrs["start"] + trace.attrs["interval"] * steps
+    trace.coords["time"] = ("sample", time, {"units": "s"})
+    return trace.assign_attrs(columns="channel time volts")
+
+
+def dataset_of(source: Source) -> xr.Dataset:
+    """Return a dataset that is given as one, as a stored file, as a card or by a built-in name."""
+    if isinstance(source, xr.Dataset):
+        if "kind" not in source.attrs:
+            raise InputError("The dataset has no 'kind' attribute, so it is not from loadline.")
+        return source
+    file = Path(source)
+    if not file.is_file() and str(source) in DEMO_DEVICES:
+        return demo_device(str(source))
     if file.suffix.lower() == ".toml" or not (file.suffix or file.exists()):
-        return _card(path)
+        return _card(source)
     from loadline.bench.journal import read_run
 
     journalled = read_run(file)
-    return store.load(file) if journalled is None else journalled
+    if journalled is not None:
+        return journalled
+    if file.is_file() and file.suffix.lower() not in STORE_SUFFIXES and not store.is_stored(file):
+        raise InputError(
+            f"{source} is no run, model or result. Give an .h5 that loadline wrote, a card's .toml "
+            "or a built-in name."
+        )
+    return store.load(file)
 
 
 def _card(source: PathLike) -> xr.Dataset:
@@ -42,51 +92,62 @@ def _card(source: PathLike) -> xr.Dataset:
 
 
 def load_kind(source: Source, *kinds: str) -> xr.Dataset:
-    """Return a dataset, given as one or as what `load` takes, that is of one of these kinds."""
-    dataset = source if isinstance(source, xr.Dataset) else load(source)
-    if (found := dataset.attrs.get("kind")) not in kinds:
+    """Return a dataset, as `dataset_of` does, if it is of one of these kinds."""
+    dataset = dataset_of(source)
+    if (found := dataset.attrs["kind"]) not in kinds:
         name = "The dataset" if dataset is source else source
         raise InputError(f"{name} is of the kind '{found}', but this needs: {' or '.join(kinds)}.")
     return dataset
 
 
-def save(data: Source, path: PathLike) -> None:
+def require_dimensions(data: xr.Dataset, *dims: str) -> None:
+    """Refuse a result from which a selection has removed one of these dimensions."""
+    if lost := [dim for dim in dims if dim not in data.dims]:
+        raise InputError(
+            f"This {data.attrs['kind']} result has lost its dimension '{lost[0]}'. Select with a "
+            f"list, which keeps it: isel({lost[0]}=[0])."
+        )
+
+
+def save(data: Source, output: PathLike) -> None:
     """Write a run, a model or a result, atomically, in the form that the file's suffix names.
 
-    ``.h5`` keeps everything and `load` reads it back. ``.csv`` holds a run's phasors or a result's
-    main columns, ``.html`` is a report, and ``.toml`` a compact model's card.
+    Args:
+        data: It, its file, or a built-in model's name.
+        output: ``.h5`` keeps everything, and `load` reads it back. ``.csv`` holds a run's phasors
+            or a result's main columns, ``.html`` is a report, and ``.toml`` a compact model's card.
     """
-    data = data if isinstance(data, xr.Dataset) else load(data)
+    data = dataset_of(data)
     card = (".toml",) if data.attrs.get("current_source") == "card" else ()
-    suffix = check_suffix(path, (*RESULT_SUFFIXES, *card))
+    suffix = check_suffix(output, (*RESULT_SUFFIXES, *card))
     if suffix in STORE_SUFFIXES:
         from loadline.bench.journal import journal_path
 
-        if (journal := journal_path(path)).exists():
+        if (journal := journal_path(output)).exists():
             raise InputError(
-                f"{path} belongs to an unfinished acquisition. Resume that, delete {journal.name}, "
-                "or choose another name."
+                f"{output} belongs to an unfinished acquisition. Resume that, delete "
+                f"{journal.name}, or choose another name."
             )
-        store.save(data, path)
+        store.save(data, output)
     elif suffix == ".toml":
         from loadline.formats.card_file import write_card
 
-        write_card(data, path)
+        write_card(data, output)
     elif suffix == ".html":
         from loadline.api.reports import write_report
 
-        write_report(data, path)
+        write_report(data, output)
     elif data.attrs.get("kind") == "run":
         from loadline.formats.phasor_table import write_phasors
 
-        write_phasors(data, path)
+        write_phasors(data, output)
     elif "columns" in data.attrs:
         from loadline.formats.result_table import write_result_table
 
-        write_result_table(data, path)
+        write_result_table(data, output)
     else:
         raise InputError(
-            f"{path}: a {data.attrs.get('kind')} is saved as .h5. For text, export it."
+            f"{output}: a {data.attrs.get('kind')} is saved as .h5. For text, export it."
         )
 
 

@@ -2,19 +2,19 @@
 
 import logging
 import os
-from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from loadline.analysis.limits_reached import warn_of_limits
+from loadline.analysis.limits_reached import warn_of_limits, warn_of_low_frequency
 from loadline.analysis.multitone.bias_map import im3_over_bias
 from loadline.analysis.multitone.envelope import HARMONICS
 from loadline.analysis.multitone.modulated import modulated_sweep
 from loadline.analysis.multitone.transfer import transfer_sweep
 from loadline.analysis.multitone.two_tone import two_tone_sweep
 from loadline.api.arguments import Source, condition_of, numbers
+from loadline.api.columns import Columns, flat_columns
 from loadline.api.files import load_kind
 from loadline.api.tone_arguments import (
     band_terminations,
@@ -30,7 +30,7 @@ from loadline.base.power import Z0
 from loadline.base.typing import PathLike, Progress
 from loadline.devices.assembly import assemble
 from loadline.extract.added_capacitors import Measurement, fitted_model
-from loadline.formats.im3_file import im3_columns, read_im3
+from loadline.formats.im3_file import IM3_COLUMNS, im3_columns, read_im3
 
 _log = logging.getLogger(__name__)
 
@@ -45,6 +45,7 @@ def two_tone(
     vg_dc: float | None = None,
     vd_dc: float | None = None,
     temperature: float | None = None,
+    progress: Progress | None = None,
     **terminations: complex | None,
 ) -> xr.Dataset:
     """Sweep the drive of two equal tones, by multi-tone harmonic balance.
@@ -58,6 +59,7 @@ def two_tone(
         vg_dc: The gate bias in V; by default the model's own, as for the next two.
         vd_dc: The drain bias in V.
         temperature: The case temperature in °C.
+        progress: Called with the levels that are done, and their number.
         **terminations: In Ω, and 50 Ω unless given: ``zload`` and ``zsource`` around the tones,
             ``zload2``, ``zsource2`` and so on around their harmonics, and ``zload_baseband`` and
             ``zsource_baseband`` at the spacing and its multiples. At DC the bias tees are ideal.
@@ -69,7 +71,7 @@ def two_tone(
     model = load_kind(model, "model")
     test = two_tones_of(model, frequency, spacing, order, terminations)
     fet = assemble(model, condition_of(vg_dc, vd_dc, temperature), time_domain=True)
-    result = two_tone_sweep(fet, test, levels_of(pavs_dbm, "pavs_dbm"))
+    result = two_tone_sweep(fet, test, levels_of(pavs_dbm, "pavs_dbm"), progress)
     for level, depth in zip(result["spot_pavs_dbm"], result["spot_im3_dbc"], strict=True):
         _log.info("Sweet spot at %.2f dBm for each tone: IM3 is %.1f dBc.", level, depth)
     warn_of_limits(model, result)
@@ -128,10 +130,23 @@ def im3_map(
 ) -> xr.Dataset:
     """Map IM3 over the gate and the drain bias, at one drive.
 
-    A point is ``tunable`` where IM3 hardly depends on the gate bias, but does on the drain bias:
-    its slope is below `vg_slope_limit` and above `vd_slope_limit`, both in dB/V. By default these
-    are 1 dB over a tenth of the gate biases, and 1 dB over all the drain biases. `vg_dc` and
-    `vd_dc` are lists in V. The other arguments are those of `two_tone`.
+    A point is ``tunable`` where IM3 hardly depends on the gate bias, but does on the drain bias.
+
+    Args:
+        model: Any model, its file, or a built-in name.
+        frequency: The middle between the tones, in Hz.
+        spacing: From one tone to the other, in Hz.
+        pavs_dbm: The available power of each tone.
+        vg_dc: The gate biases in V.
+        vd_dc: The drain biases in V.
+        vg_slope_limit: The steepest slope by the gate bias that is tunable, in dB/V; by default
+            1 dB over a tenth of the gate biases.
+        vd_slope_limit: The least slope by the drain bias that is tunable, in dB/V; by default
+            1 dB over all the drain biases.
+        order: The highest order of the mixing products.
+        temperature: The case temperature in °C; by default the model's own.
+        progress: Called with the biases that are done, and their number.
+        **terminations: As for `two_tone`.
 
     Returns:
         Over ``vg_dc`` and ``vd_dc``: the figures of `two_tone`, the slopes ``im3_by_vg`` and
@@ -163,7 +178,7 @@ def im3_map(
 
 def fit_added_capacitors(
     model: Source,
-    measured: PathLike | Mapping[str, ArrayLike],
+    measured: PathLike | Columns,
     *,
     order: int = 5,
     temperature: float | None = None,
@@ -172,10 +187,15 @@ def fit_added_capacitors(
 ) -> xr.Dataset:
     """Fit capacitors C = C0 + C3 v³ at the gate and the drain terminal to measured IM3.
 
-    `measured` is a table's file, or its columns by name: ``frequency``, ``spacing``, ``pavs_dbm``
-    of each tone, ``im3_low_dbm`` or ``im3_high_dbm`` or both, and optionally ``vg_dc``, ``vd_dc``,
-    ``pout_low_dbm`` and ``pout_high_dbm``. The other arguments describe the bench, as they do for
-    `two_tone`.
+    Args:
+        model: Any model, its file, or a built-in name.
+        measured: A table's file, or its columns as a DataFrame or a dict: ``frequency``,
+            ``spacing``, ``pavs_dbm`` of each tone, ``im3_low_dbm`` or ``im3_high_dbm`` or both, and
+            optionally ``vg_dc``, ``vd_dc``, ``pout_low_dbm`` and ``pout_high_dbm``.
+        order: The highest order of the mixing products.
+        temperature: The case temperature in °C; by default the model's own.
+        progress: Called with the sweeps that are solved, and their number, in each step of the fit.
+        **terminations: The bench's, as for `two_tone`.
 
     Returns:
         The model with ``added_cg0``, ``added_cg3``, ``added_cd0`` and ``added_cd3``, in place of
@@ -183,7 +203,11 @@ def fit_added_capacitors(
         the data do not fix are named in a warning, and are zero unless the fit needs them.
     """
     model = load_kind(model, "model")
-    rows = read_im3(measured) if isinstance(measured, str | os.PathLike) else im3_columns(measured)
+    if isinstance(measured, str | os.PathLike):
+        rows = read_im3(measured)
+    else:
+        rows = im3_columns(flat_columns(measured, "measured", IM3_COLUMNS))
+    warn_of_low_frequency([row.frequency for row in rows])
     tests = {
         tones: two_tones_of(model, *tones, order, terminations)
         for tones in dict.fromkeys((row.frequency, row.spacing) for row in rows)

@@ -81,6 +81,8 @@ def load_pull(
     pulled, given = _pulled(pull, count), parse_terminations(terminations, count)
     if pulled in given:
         raise InputError(f"{pulled.name} is what is pulled. Leave it out, or pull something else.")
+    if isinstance(loads, float):
+        raise InputError(f"loads must be a whole number, or a list of impedances: [{loads:g}].")
     given[pulled] = (
         _disc(int(loads), radius, center) if isinstance(loads, int | np.integer) else loads
     )
@@ -134,7 +136,8 @@ def _disc(count: int, radius: float, center: complex) -> Complex:
     if not (np.isfinite(center) and center.real > 0):
         raise InputError(f"The center must be an impedance with a resistance, not {center:g} Ω.")
     middle = complex(reflection(center))
-    if not 0 < radius <= (room := 1 - abs(middle)) + _ROUNDING:
+    room = 1 - abs(middle)
+    if not 0 < radius <= room + _ROUNDING:
         raise InputError(
             f"The radius must be above 0 and, for a disc around {center:g} Ω to stay on the Smith "
             f"chart, at most {math.floor(1000 * room) / 1000:g}; not {radius:g}."

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from loadline.analysis.building import Method, build
-from loadline.api.arguments import Source
+from loadline.api.arguments import Source, numbers
 from loadline.api.files import load_kind
 from loadline.api.records import read_records
 from loadline.base.errors import InputError, suggest, warn
@@ -97,8 +97,7 @@ def _tolerances(drift: Mapping[str, float]) -> Real:
     for name, value in drift.items():
         if name not in Condition._fields:
             raise InputError(f"'{name}' cannot drift. {suggest(name, Condition._fields)}")
-        if not value > 0:
-            raise InputError(f"The drift of {name} must be positive, not {value}.")
+        numbers(value, f"drift of {name}", positive=True)
     return np.array([drift.get(name, np.nan) for name in Condition._fields], float)
 
 
@@ -106,9 +105,12 @@ def scale_model(model: Source, periphery: float, *, fingers: float | None = None
     """Return a model of the same process with another gate periphery.
 
     Args:
-        model: Any model.
+        model: Any model, its file, or a built-in name.
         periphery: The new total gate width over the old one.
         fingers: The new number of fingers over the old one. By default fingers are added and keep
             their length.
+
+    Returns:
+        A model of the same kind, with its currents, capacitances and parasitics scaled.
     """
     return scaled(load_kind(model, "model"), periphery, periphery if fingers is None else fingers)

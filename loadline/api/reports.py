@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from loadline.api.arguments import Source
-from loadline.api.files import check_suffix, load
+from loadline.api.files import check_suffix, dataset_of, require_dimensions
 from loadline.base.errors import InputError, suggest
 from loadline.base.typing import PathLike
 from loadline.formats.atomic import write_text
@@ -17,21 +16,35 @@ if TYPE_CHECKING:
 
     from loadline.report.description import Choice, Section
 
+# The dimensions that each kind's plots run along.
+_ALONG = {
+    "run": ("record", "harmonic"),
+    "simulation": ("case", "harmonic"),
+    "design": ("case", "harmonic"),
+    "comparison": ("point",),
+    "loadpull": ("load",),
+    "small-signal": ("frequency",),
+    "two-tone": ("pavs_dbm",),
+    "modulated": ("pavs_dbm", "offset"),
+    "transfer": ("vgs",),
+    "iv": ("point",),
+}
 
-def write_report(data: Source | Sequence[Source], path: PathLike) -> None:
+
+def write_report(data: Source | Sequence[Source], output: PathLike) -> None:
     """Write one interactive HTML page that works offline.
 
     Args:
         data: A run, a model or a result, or its file; or a list of them, for a section each.
-        path: The page, ending in ``.html``.
+        output: The page, ending in ``.html``.
     """
     from loadline.report.page import render_page
 
-    check_suffix(path, (".html", ".htm"))
+    check_suffix(output, (".html", ".htm"))
     sources: Sequence[Any] = data if isinstance(data, list | tuple) else [data]
     if not sources:
         raise InputError("A report needs at least one run, model or result.")
-    write_text(path, render_page([_describe(source) for source in sources]))
+    write_text(output, render_page([_describe(source) for source in sources]))
 
 
 def plot(data: Source, view: str | None = None, **choices: Any) -> "Figure":
@@ -71,9 +84,8 @@ def plot(data: Source, view: str | None = None, **choices: Any) -> "Figure":
 def _describe(source: Source) -> "Section":
     from loadline.report.sections import describe
 
-    data = source if isinstance(source, xr.Dataset) else load(source)
-    if "kind" not in data.attrs:
-        raise InputError("The dataset has no 'kind' attribute, so it did not come from loadline.")
+    data = dataset_of(source)
+    require_dimensions(data, *_ALONG.get(data.attrs["kind"], ()))
     return describe(data)
 
 

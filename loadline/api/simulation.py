@@ -1,8 +1,10 @@
 """Simulating a model: single-tone cases, S-parameters and DC."""
 
-from collections.abc import Callable, Mapping
+import os
+from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeAlias
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -23,19 +25,18 @@ from loadline.api.arguments import (
     numbers,
     terminations_of,
 )
-from loadline.api.files import load_kind
+from loadline.api.columns import Columns, flat_columns
+from loadline.api.files import STORE_SUFFIXES, load_kind
 from loadline.base.errors import InputError
 from loadline.base.limits import MAX_SWEEP_POINTS, check_limit
-from loadline.base.typing import PathLike, Progress
+from loadline.base.typing import Progress
 from loadline.devices.assembly import assemble
-from loadline.formats.cases_file import read_cases
-
-Cases: TypeAlias = PathLike | Mapping[str, ArrayLike] | xr.Dataset
+from loadline.formats.cases_file import RESULTS, read_cases
 
 
 def simulate(
     model: Source,
-    cases: Cases,
+    cases: Source | Columns,
     *,
     vg_dc: float | None = None,
     vd_dc: float | None = None,
@@ -54,9 +55,9 @@ def simulate(
 
     Args:
         model: Any model, its file, or a built-in name.
-        cases: A ``cases.csv``, or its columns by name, which broadcast against each other:
+        cases: A ``cases.csv``, or its columns as a DataFrame or a dict, in which they broadcast:
             ``{"frequency": 4e9, "pavs_dbm": range(20), "zload": 80 + 20j}``. Or an earlier
-            simulation or design, whose conditions are then simulated again.
+            simulation or design, or its file, whose conditions are then simulated again.
         vg_dc: The gate bias in V of cases that give none; by default the model's own, as for the
             next two.
         vd_dc: The drain bias in V.
@@ -99,23 +100,18 @@ def simulate(
     return result
 
 
-def _columns(cases: Cases) -> tuple[dict[str, NDArray[Any]], Callable[[int], str]]:
-    if isinstance(cases, xr.Dataset):
-        cases = columns_of(load_kind(cases, "simulation", "design"))
-    if not hasattr(cases, "keys"):
-        return read_cases(cases)
-    given: dict[str, Any] = dict(cases)  # type: ignore[arg-type]
-    try:
-        arrays = np.broadcast_arrays(*(np.atleast_1d(values) for values in given.values()))
-    except ValueError:
-        raise InputError(
-            "The columns of the cases must have one length, or a single value."
-        ) from None
-    columns = {name: array.ravel() for name, array in zip(given, arrays, strict=True)}
-    for name, array in columns.items():
-        if not array.size or (name != "case" and array.dtype.kind not in "iufc"):
-            raise InputError(f"The column '{name}' of the cases must hold numbers.")
-    return columns, lambda row: f"Case {row + 1}"
+def _columns(cases: Source | Columns) -> tuple[dict[str, NDArray[Any]], Callable[[int], str]]:
+    if isinstance(cases, str | os.PathLike):
+        if Path(cases).suffix.lower() not in STORE_SUFFIXES:
+            return read_cases(cases)
+    elif not (isinstance(cases, xr.Dataset) and "kind" in cases.attrs):
+        columns = flat_columns(cases, "cases")
+        return {n: columns[n] for n in columns if n not in RESULTS}, _numbered
+    return columns_of(load_kind(cases, "simulation", "design")), _numbered
+
+
+def _numbered(row: int) -> str:
+    return f"Case {row + 1}"
 
 
 def waveforms(data: Source, *, samples: int | None = None) -> xr.Dataset:
@@ -187,12 +183,8 @@ def iv_curves(
         ``vgs``, ``vds``, ``id``, ``ig`` and the flags, along ``point``.
     """
     model = load_kind(model, "model")
-    try:
-        gate, drain = np.broadcast_arrays(vgs, vds)
-    except ValueError:
-        raise InputError("vgs and vds must have one shape, or broadcast to one.") from None
-    check_limit(gate.size, MAX_SWEEP_POINTS, "points")
-    gate, drain = numbers(gate.ravel(), "vgs"), numbers(drain.ravel(), "vds")
+    points = flat_columns({"vgs": vgs, "vds": vds}, "the points")
+    gate, drain = (numbers(values, name) for name, values in points.items())
     # Only a load-line model's generator depends on the bias that it is assembled at.
     own = model.attrs["current_source"] == "load-line"
     condition = condition_of(None if own else gate[0], None if own else drain[0], temperature)

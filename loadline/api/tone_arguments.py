@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -126,10 +127,10 @@ def signal_of(
 
 
 def _samples_of(values: ArrayLike) -> Complex:
-    samples = np.asarray(values)
-    if samples.ndim != 1 or samples.dtype.kind not in "iufc":
-        raise InputError("The signal must be a file, or one row of complex samples.")
-    return samples.astype(complex)
+    with suppress(TypeError, ValueError):
+        if (samples := np.asarray(values)).ndim == 1 and samples.dtype.kind in "iufc":
+            return samples.astype(complex)
+    raise InputError("The signal must be a file, or one row of complex samples.")
 
 
 def _checked(signal: Signal, name: str) -> Signal:

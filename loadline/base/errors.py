@@ -26,6 +26,14 @@ def warn(message: str) -> None:
     warnings.warn(message, LoadlineWarning, stacklevel=level)
 
 
+def missing_extra(need: str, extra: str, package: str) -> InputError:
+    """Return the error for an extra that is not installed. `need` says what needs it."""
+    return InputError(
+        f"{need} needs loadline's extra '{extra}'. In loadline's source folder run "
+        f'pip install ".[{extra}]", or anywhere pip install "{package}".'
+    )
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """Return a sentence that offers the known name nearest to a mistyped one, or lists them."""
     names = list(known)

@@ -40,7 +40,7 @@ def extract_parasitics(
     cold = extract_cold(sweep, known)
     if not refine and set(names) - set(_BASIC):
         raise InputError(
-            "Without the refinement, a substrate network needs an open dummy. Give --open."
+            "Without the refinement, a substrate network needs an open dummy. Give --open-dummy."
         )
     if cold is None or not cold.pinched:
         lack = f"No bias has Vds = 0 and a pinched-off channel. {_MEASURE_COLD}"

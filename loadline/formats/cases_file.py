@@ -21,10 +21,8 @@ COLUMNS = (
     ),
 )
 # These are passed over, so that a result or a design can be simulated again as it is.
-_RESULTS = tuple(
-    Column(name, text=True, required=False, blank=True)
-    for name in (*FIGURES, "zin_re", "zin_im", "active")
-)
+RESULTS = (*FIGURES, "zin_re", "zin_im", "active", "compression_db", "am_pm_deg")
+_RESULTS = tuple(Column(name, text=True, required=False, blank=True) for name in RESULTS)
 
 
 def read_cases(path: PathLike) -> tuple[dict[str, NDArray[Any]], Callable[[int], str]]:

@@ -4,13 +4,12 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
-from numpy.typing import ArrayLike
 
 from loadline.analysis.multitone.two_tone import PRODUCTS
 from loadline.base.errors import InputError
 from loadline.base.limits import LARGEST_DBM
 from loadline.base.typing import PathLike, Real
+from loadline.formats.bias_names import column_aliases
 from loadline.formats.tables import Column, read_table
 
 _POWERS = tuple(PRODUCTS)[:4]  # the tones and IM3
@@ -18,10 +17,11 @@ _COLUMNS = (
     Column("frequency", "Hz", ("freq",)),
     Column("spacing", "Hz"),
     Column("pavs_dbm", "dBm"),
-    Column("vg_dc", "V", ("vgs", "vg"), required=False, blank=True),
-    Column("vd_dc", "V", ("vds", "vd"), required=False, blank=True),
+    Column("vg_dc", "V", column_aliases("vg_dc"), required=False, blank=True),
+    Column("vd_dc", "V", column_aliases("vd_dc"), required=False, blank=True),
     *(Column(name, "dBm", required=False, blank=True) for name in _POWERS),
 )
+IM3_COLUMNS = tuple(column.name for column in _COLUMNS)
 
 
 class Im3Row(NamedTuple):
@@ -41,23 +41,12 @@ def read_im3(path: PathLike) -> list[Im3Row]:
     return _rows(table, str(path), table.where)
 
 
-def im3_columns(columns: Mapping[str, ArrayLike]) -> list[Im3Row]:
-    """Return the rows of columns that are given by name, and broadcast against each other."""
+def im3_columns(columns: Mapping[str, Real]) -> list[Im3Row]:
+    """Return the rows of columns of one length, which are given by name."""
     for column in _COLUMNS:
         if column.required and column.name not in columns:
             raise InputError(f"The measurements have no column '{column.name}'. Add it.")
-    names = [column.name for column in _COLUMNS if column.name in columns]
-    given = [columns[name] for name in names]
-    if isinstance(columns, xr.Dataset):
-        given = list(xr.broadcast(*(columns[name] for name in names)))
-    try:
-        arrays = np.broadcast_arrays(*(np.asarray(values, float) for values in given))
-    except (TypeError, ValueError):
-        raise InputError(
-            "The columns of the measurements must hold numbers, and have one length."
-        ) from None
-    flat = {name: array.ravel() for name, array in zip(names, arrays, strict=True)}
-    return _rows(flat, "The table of measurements", lambda row: f"Measurement {row + 1}")
+    return _rows(columns, "The table of measurements", lambda row: f"Measurement {row + 1}")
 
 
 def _rows(columns: Mapping[str, Real], name: str, where: Callable[[int], str]) -> list[Im3Row]:

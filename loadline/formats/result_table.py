@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from loadline.base.errors import InputError
 from loadline.base.typing import PathLike
 from loadline.formats.tables import write_table
 
@@ -18,7 +19,10 @@ def write_result_table(result: xr.Dataset, path: PathLike) -> None:
     """
     variables: dict[str, xr.Variable] = {}
     for name in result.attrs["columns"].split():
-        variables |= listed_columns(result, name)
+        if name.partition(":")[0] in result.variables:  # the user may have picked a few
+            variables |= listed_columns(result, name)
+    if not variables:
+        raise InputError(f"{path}: none of this result's variables go to a table. Save it as .h5.")
     widest = max(variables.values(), key=lambda variable: variable.ndim)
     sizes = dict(widest.sizes)
     for variable in variables.values():

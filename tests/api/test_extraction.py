@@ -46,7 +46,7 @@ def test_the_command_writes_everything_for_frequency_lists_that_differ(cli, tmp_
         comments="",
     )
     out = tmp_path / "out"
-    options = ("--gate-iv", tmp_path / "gate.csv", "--breakdown", "14V")
+    options = ("--gate-iv", tmp_path / "gate.csv", "--breakdown-voltage", "14V")
     result = cli("extract", write_manifest(measured, tmp_path), "-o", out, *options)
     assert result.status == 0
     assert "symmetry" in result.err

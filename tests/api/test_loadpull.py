@@ -163,6 +163,8 @@ def test_progress_ends_at_the_total_and_phasors_can_be_dropped(truth):
         ({"loads": 0}, "1 or more"),
         ({"loads": 10**4, "pavs_dbm": np.zeros(10**4)}, "Too many points"),
         ({"loads": [50, -20]}, "negative resistance"),
+        ({"radius": 0}, "must be above 0"),
+        ({"loads": 100.0}, "whole number"),
         ({"radius": 1}, "no power flows"),
         ({"center": 150}, "at most 0.5"),
         ({"pull": "lod2"}, "Did you mean 'load2'"),
@@ -179,7 +181,7 @@ def test_bad_arguments_are_refused(truth, options, message):
 
 def test_a_scheduler_without_dask_names_the_extra(truth, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"loadline-rf\[dask\]"):
+    with pytest.raises(InputError, match=r"extra 'dask'.*\.\[dask\]"):
         load_pull(truth, 4e9, 0, scheduler="tcp://127.0.0.1:8786")
 
 

@@ -81,7 +81,7 @@ def test_a_weak_drive_gives_the_s_parameters(demo_model):
 def test_dc_has_the_slopes_of_the_isothermal_small_signal(truth):
     plain = truth.assign(thermal_resistance=0.0, trap_shift=0.0, trap_knee=0.0)
     current = iv_curves(plain, [-2.351, -2.349], 25)["id"].values
-    y21 = skrf.network.s2y(small_signal(plain, 1e3)["s"].values)[0, 1, 0]
+    y21 = skrf.network.s2y(small_signal(plain, 1e5)["s"].values)[0, 1, 0]
     assert np.diff(current)[0] / 0.002 == pytest.approx(y21.real, rel=1e-4)
 
 

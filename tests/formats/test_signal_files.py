@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
+from loadline.api.columns import flat_columns
 from loadline.base.errors import InputError
 from loadline.formats.im3_file import im3_columns, read_im3
 from loadline.formats.iq_file import read_iq
@@ -57,10 +58,9 @@ def test_im3_rows_may_have_gaps(tmp_path):
     [
         ({"im3_low_dbm": np.nan}, "holds no IM3"),
         ({"spacing": [1e6, 0]}, "Measurement 2: the frequency and the spacing"),
-        ({"spacing": [1, 2, 3]}, "one length"),
     ],
 )
 def test_bad_im3_is_refused(change, message):
     columns = {"frequency": 2e9, "spacing": 1e6, "pavs_dbm": [0, 1], "im3_low_dbm": -40}
     with pytest.raises(InputError, match=message):
-        im3_columns(columns | change)
+        im3_columns(flat_columns(columns | change, "measured"))

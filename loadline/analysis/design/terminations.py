@@ -14,11 +14,11 @@ from loadline.analysis.steady_state import SteadyState, steady_state
 from loadline.base.errors import some, warn
 from loadline.base.power import Z0, impedance, reflection, to_dbm
 from loadline.base.quantities import format_quantity
-from loadline.base.typing import Complex, Real
+from loadline.base.terminations import SIDES, Termination
+from loadline.base.typing import Complex, Progress, Real
 from loadline.devices.fet import DRAIN, GATE
 from loadline.hb.spectrum import Spectrum
 
-_SIDES = ("zsource", "zload")
 _UNMATCHABLE = 100 * Z0  # an input of higher impedance is driven from 50 Ω
 _DAMPING = 3.0  # source resistance for each ohm of negative input resistance
 _QUALITIES = (np.inf, 8.0, 4.0, 2.0, 1.0)  # of the sources that are tried
@@ -35,13 +35,14 @@ def design(
     frequencies: Real,
     limits: Limits,
     zsource: complex | None,
+    progress: Progress | None = None,
 ) -> xr.Dataset:
     """Return, for each frequency, a simulated case with the exact terminations.
 
     Where one of those is active, a case with the nearest passive ones follows.
     """
     rows, voltages, loads = [], [], []
-    for frequency in frequencies:
+    for done, frequency in enumerate(frequencies, 1):
         load, state = choose(plan, spectrum, frequency, limits)
         exact, pavs_dbm = _terminations(plan, state, len(load), zsource)
         for kind, values in _variants(exact):
@@ -49,11 +50,13 @@ def design(
             rows.append((name, frequency, pavs_dbm, values))
             voltages.append(state.port_voltage[0, 0, :2])
             loads.append(np.pad(load, (1, spectrum.lines - 1 - len(load)), constant_values=np.nan))
+        if progress:
+            progress(done, len(frequencies))
     names, frequency_column, pavs_column, terminations = map(np.array, zip(*rows, strict=True))
     columns = {
-        f"{side}{k if k > 1 else ''}": terminations[:, n, k - 1]
+        Termination(side, k).name: terminations[:, n, k - 1]
         for k in range(1, 1 + terminations.shape[-1])
-        for n, side in enumerate(_SIDES)
+        for n, side in enumerate(SIDES)
     }
     conditions = {
         name: np.full(len(rows), value) for name, value in plan.fet.condition._asdict().items()
@@ -143,7 +146,7 @@ def _variants(exact: Complex) -> list[tuple[str, Complex]]:
 def _warn_of_active(names: Sequence[str], terminations: Complex) -> None:
     active = [
         f"{name.removesuffix(' exact')} ("
-        + ", ".join(f"{_SIDES[n]} at harmonic {k + 1}" for n, k in np.argwhere(values.real < 0))
+        + ", ".join(f"{SIDES[n]} at harmonic {k + 1}" for n, k in np.argwhere(values.real < 0))
         + ")"
         for name, values in zip(names, terminations, strict=True)
         if (values.real < 0).any()

@@ -1,7 +1,7 @@
 """Two equal tones into an amplifier: intermodulation over drive, and its sweet spots."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -14,7 +14,7 @@ from loadline.analysis.multitone.results import TWO_TONE, described
 from loadline.analysis.multitone.terminations import Terminations
 from loadline.analysis.steady_state import SteadyState, Surroundings, steady_state
 from loadline.base.power import power, to_dbm
-from loadline.base.typing import Real
+from loadline.base.typing import Complex, Progress, Real
 from loadline.devices.fet import DRAIN, GATE, Condition, Fet
 
 # The reported products m f1 + n f2, in pairs: the lower, then the upper.
@@ -32,6 +32,9 @@ _SEARCH_STEP = 1.0  # dB between the levels that are solved in search of sweet s
 _SEARCH_RESOLUTION = 0.01  # dB
 _SHALLOWEST_SPOT = 0.5  # dB
 _NOISE_DBC = -150.0  # below this, a dip may be the solver's own error
+_LEVELS_AT_ONCE = 10
+
+Start: TypeAlias = tuple[Real, Complex]  # a tone's EMF, and the port voltages that it gave
 
 
 @dataclass(frozen=True)
@@ -59,10 +62,11 @@ class TwoTones:
         around.drive[:, self.lines[_TONES], GATE] = 1
         return around
 
-    def solve(self, fet: Fet, pavs_dbm: Real) -> SteadyState:
-        """Solve one point at these levels of each tone."""
+    def solve(self, fet: Fet, pavs_dbm: Real, start: Start | None = None) -> SteadyState:
+        """Solve one point at these levels of each tone, from rest or from a known solution."""
         emf = self.terminations.emf(pavs_dbm)[None]
-        return steady_state(fet, self.surroundings(fet.condition), emf, tolerance=FINE_TOLERANCE)
+        around = self.surroundings(fet.condition)
+        return steady_state(fet, around, emf, start=start, tolerance=FINE_TOLERANCE)
 
     def figures(self, state: SteadyState, pavs_dbm: Real) -> dict[str, NDArray[Any]]:
         """Return the figures of what `solve` gave, each (levels,)."""
@@ -88,10 +92,12 @@ class TwoTones:
         warn_of_coincidence(diamond(self.order), self.tones, self.lines)
 
 
-def two_tone_sweep(fet: Fet, test: TwoTones, pavs_dbm: Real) -> xr.Dataset:
+def two_tone_sweep(
+    fet: Fet, test: TwoTones, pavs_dbm: Real, progress: Progress | None = None
+) -> xr.Dataset:
     """Return a ``two-tone`` result at these levels of each tone, which may be in any order."""
     levels = _filled(pavs_dbm)
-    state = test.solve(fet, levels)
+    state = _climb(fet, test, levels, progress)
     asked = np.searchsorted(levels, pavs_dbm)
     figures = {name: values[asked] for name, values in test.figures(state, levels).items()}
     spots, depths = _sweet_spots(test, state, levels)
@@ -104,6 +110,21 @@ def two_tone_sweep(fet: Fet, test: TwoTones, pavs_dbm: Real) -> xr.Dataset:
         | described(scalars),
         attrs={"kind": "two-tone", "columns": TWO_TONE, "order": test.order},
     )
+
+
+def _climb(fet: Fet, test: TwoTones, levels: Real, progress: Progress | None) -> SteadyState:
+    """Solve ascending levels a few at a time, so that there is progress to tell of."""
+    parts, start = [], None
+    for done in range(0, len(levels), _LEVELS_AT_ONCE):
+        some = levels[done : done + _LEVELS_AT_ONCE]
+        parts.append(state := test.solve(fet, some, start))
+        if len(last := np.flatnonzero(state.converged[0])[-1:]):
+            start = test.terminations.emf(some[last]), state.port_voltage[0, last]
+        if progress:
+            progress(done + len(some), len(levels))
+    arrays = [name for name, value in vars(state).items() if isinstance(value, np.ndarray)]
+    joined: dict[str, Any] = {n: np.hstack([getattr(part, n) for part in parts]) for n in arrays}
+    return replace(state, **joined)
 
 
 def _filled(pavs_dbm: Real) -> Real:

@@ -22,7 +22,12 @@ BenchPath = Annotated[Path, typer.Argument(help="The bench file.")]
 
 @app.command()
 def serve(
-    write: Annotated[Path, typer.Option(help="The bench file to write, once the servers listen.")],
+    write: Annotated[
+        Path,
+        typer.Option(
+            "--write", "-o", "--output", help="The bench file, written once the servers listen."
+        ),
+    ],
     generator: Annotated[str, typer.Option(help="33500b, 33600a, afg3000 or afg31000.")] = "33500b",
     scope: Annotated[
         str, typer.Option(help="infiniivision, mdo3000, mso5 or ds1000z.")

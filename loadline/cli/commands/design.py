@@ -8,6 +8,7 @@ import typer
 from loadline.base.errors import InputError
 from loadline.base.quantities import parse_impedance, parse_list
 from loadline.cli import options
+from loadline.cli.console import progress_bar
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -54,25 +55,30 @@ def design(
 ) -> None:
     """Find the terminations that give a chosen load line at the current generator."""
     from loadline.api.design import design_amplifier
+    from loadline.api.files import check_suffix
 
+    if output:
+        check_suffix(output)
     if operation and impedances:
         raise InputError("Give either --operation or --impedances, not both.")
     chosen = (
         [parse_impedance(z) for z in impedances.split(",")] if impedances else operation or "AB"
     )
-    result = design_amplifier(
-        model,
-        parse_list(frequency, "Hz"),
-        chosen,  # type: ignore[arg-type]
-        drive=drive,
-        max_vds=max_vds,
-        max_gate_current=max_gate_current,
-        zsource=zsource,
-        vg_dc=vg_dc,
-        vd_dc=vd_dc,
-        temperature=temperature,
-        harmonics=harmonics,
-    )
+    with progress_bar("Designing") as progress:
+        result = design_amplifier(
+            model,
+            parse_list(frequency, "Hz"),
+            chosen,  # type: ignore[arg-type]
+            drive=drive,
+            max_vds=max_vds,
+            max_gate_current=max_gate_current,
+            zsource=zsource,
+            vg_dc=vg_dc,
+            vd_dc=vd_dc,
+            temperature=temperature,
+            harmonics=harmonics,
+            progress=progress,
+        )
     for row in range(result.sizes["case"]):
         typer.echo(_describe(result.isel(case=row)))
     options.finish(result, output)

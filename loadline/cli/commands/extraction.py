@@ -32,11 +32,9 @@ def extract(
     ] = None,
     open_dummy: Annotated[
         Path | None,
-        typer.Option("--open", help="An open dummy: removed, or with --substrate, modelled."),
+        typer.Option(help="An open dummy: removed, or with --substrate, modelled."),
     ] = None,
-    short_dummy: Annotated[
-        Path | None, typer.Option("--short", help="A short dummy to remove.")
-    ] = None,
+    short_dummy: Annotated[Path | None, typer.Option(help="A short dummy to remove.")] = None,
     substrate: Annotated[
         str,
         typer.Option(
@@ -53,8 +51,9 @@ def extract(
         Path | None,
         typer.Option(help="DC gate currents (vgs, ig, optionally vds), for the diodes."),
     ] = None,
-    breakdown: Annotated[
-        float | None, options.quantity("--breakdown", "V", "The gate junctions' breakdown voltage.")
+    breakdown_voltage: Annotated[
+        float | None,
+        options.quantity("--breakdown-voltage", "V", "The gate junctions' breakdown voltage."),
     ] = None,
     parameter: Annotated[
         str | None, typer.Option(help="The matrix to use if the file has several, such as S_deemb.")
@@ -78,7 +77,7 @@ def extract(
             refine=refine,
             device=device,
             gate_iv=gate_iv,
-            breakdown_voltage=breakdown,
+            breakdown_voltage=breakdown_voltage,
             parameter=parameter,
             bias_names=[name.strip() for name in bias_names.split(",")] if bias_names else (),
             progress=progress,

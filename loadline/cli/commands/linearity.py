@@ -36,17 +36,19 @@ def twotone(
     from loadline.api.linearity import two_tone
 
     check_suffix(output)
-    result = two_tone(
-        model,
-        frequency,
-        spacing,
-        parse_list(pavs, "dBm"),
-        order=order,
-        vg_dc=vg_dc,
-        vd_dc=vd_dc,
-        temperature=temperature,
-        **terminations,
-    )
+    with progress_bar("Solving") as progress:
+        result = two_tone(
+            model,
+            frequency,
+            spacing,
+            parse_list(pavs, "dBm"),
+            order=order,
+            vg_dc=vg_dc,
+            vd_dc=vd_dc,
+            temperature=temperature,
+            progress=progress,
+            **terminations,
+        )
     options.finish(result, output)
 
 
