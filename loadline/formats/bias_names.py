@@ -27,14 +27,31 @@ _NAME = r"[VI]_?(?:gate|drain|[gd]s?q?)(?:_dc)?|Vgg|Vdd|Idd|U[gd]s"
 _UNIT_AFTER = r"(?P<unit>[munµμ]?[VA](?![a-z]))?"
 _IN_COMMENT = re.compile(
     rf"(?<![a-z0-9])(?P<name>{_NAME}|[VI][12](?=\s*[=:(])|(?:gate|drain) (?:voltage|current)"
-    r"|temp(?:erature)?)(?:\s*[(\[](?P<before>\w{1,4})[)\]])?[\s=:]{0,20}"
-    rf"(?P<number>[-+−]?(?:\d+(?:[.,]\d+|\.)?|\.\d+)(?:e[-+]?\d+)?) ?{_UNIT_AFTER}",
+    r"|temp(?:erature)?)(?:\s*[(\[](?P<before>\w{1,4})[)\]])?[ \t=:]{0,20}"
+    rf"(?P<number>[-+−–]?(?:\d+(?:[.,]\d+|\.)?|\.\d+)(?:e[-+]?\d+)?) ?{_UNIT_AFTER}",
     re.IGNORECASE,
 )
-# In a file's name m or n may stand for the minus sign, and p or V for the decimal point.
-_SPELLED = r"(?P<sign>[-+−]|minus|neg|[mnp])?(?P<whole>\d+)(?:[.,pv](?P<fraction>\d+))?"
+_NOT_CELSIUS = re.compile(r"(?:°|deg ?)?[KF]\b")
+# In a file's name m or n may stand for the minus sign, and p or V for the decimal point. So may _,
+# where a unit or the next name shows that no serial number follows it.
+_POINT = r"[.,pvd]|dot|pt|_(?=\d{1,3}(?:V(?![gd])|_?[VI][gd]))"
+_SPELLED = (
+    r"(?P<sign>[-+−]|minus|neg|[mnp])?(?P<whole>\d+|(?=\.\d))"
+    rf"(?:(?:{_POINT})(?P<fraction>\d+)(?P<exponent>e[-+]\d\d?)?)?"
+)
 _NAME_FIRST = re.compile(rf"(?P<name>{_NAME})[ _=]*{_SPELLED} ?{_UNIT_AFTER}", re.IGNORECASE)
 _NAME_LAST = re.compile(rf"(?<![a-z0-9.]){_SPELLED}(?P<unit>)(?P<name>V[gd]s?)", re.IGNORECASE)
+
+
+def column_aliases(role: str) -> tuple[str, ...]:
+    """Return the names of one of `UNITS` in a table's header, where ``V1`` or ``Vb`` won't do."""
+    if role == "temperature":
+        return (*_SPELLINGS[role], "tcase", "case temperature")
+    terminal = {"g": "gate", "d": "drain"}[role[1]]
+    letters, word = ("vu", "voltage") if role[0] == "v" else ("i", "current")
+    short = [letter + end for letter in letters for end in (role[1], f"{role[1]}s", terminal)]
+    long = [f"{terminal} {role[0]}", f"{terminal} {word}", f"{word} de {terminal}"]
+    return (*short, *(f"{name}_dc" for name in short), *long)
 
 
 def bias_in_variables(variables: Mapping[str, Value]) -> dict[str, float]:
@@ -70,10 +87,13 @@ def bias_in_comments(comments: Iterable[str]) -> dict[str, float]:
     for match in _IN_COMMENT.finditer("\n".join(comments)):
         before = match["before"] or ""
         unit = match["unit"] or (before if _UNIT.fullmatch(f"_{before}") else "")
-        if not _is_label(match["name"], match["number"], unit):
-            variables.setdefault(
-                match["name"], match["number"].replace(",", ".") + _lower_prefix(unit)
-            )
+        number = match["number"].replace(",", ".").replace("–", "-")
+        if match["name"][0] in "Tt" and _NOT_CELSIUS.match(
+            before or match.string[match.end() : match.end() + 6]
+        ):
+            continue
+        if not _is_label(match["name"], number, unit):
+            variables.setdefault(match["name"], number + _lower_prefix(unit))
     return bias_in_variables(variables)
 
 
@@ -83,8 +103,8 @@ def bias_in_name(name: str) -> dict[str, float]:
         variables: dict[str, Value] = {}
         for match in pattern.finditer(name):
             sign = "" if (match["sign"] or "+").lower() in "+p" else "-"
-            number = f"{sign}{match['whole']}.{match['fraction'] or 0}"
-            if not _is_label(match["name"], match["whole"], match["unit"]):
+            number = f"{sign}{match['whole']}.{match['fraction'] or 0}{match['exponent'] or ''}"
+            if match["fraction"] or not _is_label(match["name"], match["whole"], match["unit"]):
                 variables[match["name"]] = number + _lower_prefix(match["unit"] or "")
         bias = bias_in_variables(variables)
         if "vg_dc" in bias and "vd_dc" in bias:

@@ -22,6 +22,7 @@ from loadline.formats.blocks import (
     format_rows,
     head_lines,
     read_rows,
+    split_numbers,
     to_complex,
     to_count,
     to_number,
@@ -136,7 +137,8 @@ def _to_blocks(path: PathLike, package: _Package) -> Iterator[Block]:
 def _read_array(path: PathLike, section: _Section, form: str, size: int) -> NDArray[Any]:
     start, lines = section
     # Some writers mean dB alone by DB, and others dB and degrees.
-    is_real = form == "MAG" or (form == "DB" and not any("," in line.text for line in lines))
+    paired = any(len(split_numbers(line.text)) > 1 for line in lines[:1])
+    is_real = form == "MAG" or (form == "DB" and not paired)
     rows = read_rows(path, lines, 1 if is_real else 2)
     _check_size(path, start, len(rows), size)
     return rows[:, 0] if is_real else to_complex(rows[:, 0], rows[:, 1], _COMPLEX_FORMS[form])

@@ -35,7 +35,7 @@ _OHMS = re.compile(rf"({NUMBER})\s*(?:([-+])\s*j?\s*({NUMBER})\s*j?\s*)?Ohm", re
 
 @dataclass
 class _Section:
-    """Rows under one set of settings. `stated` holds the fixed source and load in Ω."""
+    """Rows under one set of settings. `stated` holds the fixed terminations in Ω."""
 
     frequency: float = np.nan
     pulled: str = "load"
@@ -82,7 +82,8 @@ def _take_setting(path: PathLike, line: Line, section: _Section) -> None:
     elif key.startswith("char"):
         section.reference = dict(zip(("source", "load"), _impedances(value), strict=False))
     elif match := re.fullmatch(r"(source|load) impedances?(?: f0)?", key):
-        section.stated.update(zip([match[1]], _impedances(value), strict=False))
+        names = [match[1], *(f"{match[1]}{k}" for k in (2, 3))]  # F0, F1 and F2
+        section.stated.update(zip(names, _impedances(value), strict=False))
     elif not value and (match := re.search(r"(source|load)[ -]?pull", key)):
         section.pulled = match[1]
 

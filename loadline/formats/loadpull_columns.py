@@ -27,10 +27,10 @@ _NAMES = {
     "pae_pct": ("%", "paeffwaves paeff pae"),
     "efficiency_pct": ("%", "outeffwaves outeff drainefficiency draineff effcol efficiency"),
     "pin_dbm": ("dBm", "pindeliv pindelwaves"),
-    "vg_dc": ("V", "v1 vin vqin"),
-    "ig_dc": ("A", "i1 iin"),
-    "vd_dc": ("V", "v2 vout vqout"),
-    "id_dc": ("A", "i2 iout"),
+    "vg_dc": ("V", "v1 vin vqin vgs vg"),
+    "ig_dc": ("A", "i1 iin igs ig"),
+    "vd_dc": ("V", "v2 vout vqout vds vd"),
+    "id_dc": ("A", "i2 iout ids id"),
 }
 _WITH_UNIT = re.compile(r"(.+?)(?:[\[(](.*)[\])]|_([^_]+))")
 _MISSING = {"N/A", "NA", "#N/A", "NAN", "-NAN", "---"}

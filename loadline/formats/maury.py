@@ -29,6 +29,14 @@ _GAMMA = re.compile(r"gamma_(src|ld)(\d+)", re.IGNORECASE)
 _FREQUENCY_SLACK = 1e-4  # frequencies are printed with few digits
 
 
+def refuse_lp(path: PathLike) -> Measurement:
+    """Refuse a ``.lp`` file: neither its columns nor the form of its reflections are known."""
+    raise InputError(
+        f"{path} is a Maury .lp file, which loadline cannot read. Save it as a sweep plan (.spl), "
+        "or as a table with the columns frequency, pavs_dbm, zload_re, zload_im and pout_dbm."
+    )
+
+
 def read_cst(path: PathLike) -> Measurement:
     """Read a file with a ``#BEGIN`` block for each load, and a row for each drive and harmonic."""
     settings: dict[str, list[float]] = {}

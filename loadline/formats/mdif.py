@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ from loadline.formats.blocks import (
     to_value,
 )
 from loadline.formats.text import read_text
+from loadline.formats.touchstone import OPTION_LINE
 
 # The attribute that holds a block's option line, such as "GHz S MA R 50".
 OPTIONS = "#"
@@ -53,11 +55,13 @@ def read_mdif(path: PathLike) -> list[Block]:
     """Return the blocks of an MDIF file, in its order.
 
     A variable that is not repeated keeps the value it had for the last block of the same name.
-    ``# name = value`` lines become attributes, and an option line the attribute `OPTIONS`.
+    ``# name = value`` lines become attributes, and an option line the attribute `OPTIONS`. One
+    outside the blocks serves those below it that have none.
     """
     blocks: list[Block] = []
     earlier: dict[str, dict[str, Value]] = {}
     variables: dict[str, Value] = {}
+    shared: dict[str, Value] = {}
     lines = (line for line in content_lines(read_text(path)) if _keyword(line) != "REM")
     for line in lines:
         keyword = _keyword(line)
@@ -66,10 +70,13 @@ def read_mdif(path: PathLike) -> list[Block]:
         elif keyword == "BEGIN":
             name = line.text[5:].strip()
             earlier[name] = earlier.get(name, {}) | variables
-            blocks.append(_read_block(path, line, earlier[name], lines))
+            block = _read_block(path, line, earlier[name], lines)
+            blocks.append(replace(block, attributes={**shared, **block.attributes}))
             variables = {}
         elif "<>" in keyword:
             raise fault(path, line, "this is a load-pull file. Give it to 'loadline compare'.")
+        elif OPTION_LINE.fullmatch(line.text.upper()):
+            shared[OPTIONS] = line.text[1:].strip()
         elif line.text[0] != "#":
             raise fault(path, line, f"'{line.text[:40]}' is outside any block. Is a BEGIN missing?")
     if variables or not blocks:

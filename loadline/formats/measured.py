@@ -18,7 +18,7 @@ from loadline.formats import cases_file
 from loadline.formats.awr import read_awr
 from loadline.formats.blocks import head_lines
 from loadline.formats.focus import read_focus
-from loadline.formats.maury import read_cst, read_spl
+from loadline.formats.maury import read_cst, read_spl, refuse_lp
 from loadline.formats.tables import Column, read_table
 from loadline.records.run import make_run
 
@@ -28,6 +28,7 @@ _FORMATS: dict[str, tuple[Callable[[PathLike], Measurement], str]] = {
     "Focus": (read_focus, r"^![^\n]*\n\s*POINT\W+(GAMMA|R)\b"),
     "Maury .cst": (read_cst, r"^#\s*(FUNDAMENTAL FREQUENCY|GAMMALOAD|FREQUENCY.*RE\[A1\])"),
     "Maury .spl": (read_spl, r"^(NUMBER OF FREQUENCIES\s*=\s*\d+\s+NUMBER OF VAR|VALID\s+GAMMA_)"),
+    "Maury .lp": (refuse_lp, r"^(GAMMA_DUT|PIN_AVAIL_SRC|NUMBER OF POSITIONS)\s*[:=]"),
 }
 _FIGURE_COLUMNS = [
     Column(name, FIGURES[name][0], required=False, blank=True) for name in MEASURABLE
@@ -47,7 +48,7 @@ def is_loadpull_file(path: PathLike) -> bool:
 def read_loadpull_file(path: PathLike) -> Measurement:
     """Read a vendor's load-pull file. Points with gaps are counted in a warning and left out."""
     if (name := _format_of(path)) is None:
-        raise InputError(f"{path} is none of the load-pull files: {some(list(_FORMATS))}.")
+        raise InputError(f"{path} is no load-pull file of AWR, Focus or Maury.")
     measured = _FORMATS[name][0](path)
     check_limit(len(measured), MAX_RECORDS, f"points in {path}")
     frequency = measured.columns["frequency"]

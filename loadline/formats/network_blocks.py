@@ -84,8 +84,10 @@ def _matrices(path: PathLike, block: Block) -> dict[str, _Entries]:
         name.upper() for name in block.columns
     }:
         return {}  # a noise block, in which N11 is the best source reflection
+    polar = re.search(r"\b(MA|DB)\b", str(block.attributes.get(OPTIONS, "")).upper())
     for name, values in block.columns.items():
         if values.dtype.kind == "c":
+            values = to_complex(values.real, values.imag, polar[1]) if polar else values
             if match := _ENTRY.fullmatch("S11" if name.upper() == "S" else name):
                 found[match[1]][int(match[2] or match[4]), int(match[3] or match[5])] = values
         elif pair := re.fullmatch(r"[NS](\d+?)_?(\d+)X", name.upper()):
@@ -103,11 +105,14 @@ def _choose(path: PathLike, names: list[str], parameter: str | None) -> str:
         return parameter
     # IC-CAP ends a measured quantity in .m, and its simulated twin in .s.
     candidates = [
-        n for n in names if re.search(r"(?i)(^|[._])s(p|par\w*)?($|[._\d])", n.removesuffix(".s"))
+        n
+        for n in names
+        if re.search(r"(?i)(^|[._])s(p|par\w*|dut|meas|raw)?($|[._\d])", n.removesuffix(".s"))
     ]
     if not candidates:
+        other = f", or select one of {some(names)} with --parameter" if names else ""
         raise InputError(
-            f"{path} holds no S-parameters. Save them as columns S[1,1], S[2,1] and so on."
+            f"{path} holds no S-parameters. Save them as columns S[1,1], S[2,1] and so on{other}."
         )
     chosen = min(candidates, key=lambda name: (name.endswith(".s"), len(name)))
     if others := [name for name in candidates if name != chosen and not name.endswith(".s")]:

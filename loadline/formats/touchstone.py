@@ -33,10 +33,11 @@ from loadline.formats.blocks import (
 from loadline.formats.text import read_text
 
 FREQUENCY_UNITS = {"HZ": 1.0, "KHZ": 1e3, "MHZ": 1e6, "GHZ": 1e9, "THZ": 1e12}
+OPTION_LINE = re.compile(r"#\s*(([KMGT]?HZ|[SYZGH]|RI|MA|DB|R|R?\+?\d[\d.,E+]*)(\s+|$)){2,}")
 
 _SUFFIX = re.compile(r"\.[syzgh](\d{1,3})p", re.IGNORECASE)
-_OPTION_LINE = re.compile(r"#\s*(([KMGT]?HZ|[SYZGH]|RI|MA|DB|R|R?\d[\d.,E+]*)(\s+|$)){3,}")
 _PORT_IMPEDANCE = re.compile(r"! *Port Impedance(.*(?:\n! *[-+\d].*)*)", re.IGNORECASE)
+_ORDER = "TWO PORT DATA ORDER"
 _NOISE_WIDTH = 5
 _PAIRS_PER_LINE = 4
 
@@ -81,7 +82,7 @@ class _Sections:
 def is_touchstone(path: PathLike) -> bool:
     """Say whether a file is Touchstone, by its first line or else by its suffix."""
     first = next(head_lines(path), "")
-    if first.startswith("[VERSION]") or _OPTION_LINE.fullmatch(first):
+    if first.startswith("[VERSION]") or OPTION_LINE.fullmatch(first):
         return True
     return _SUFFIX.fullmatch(Path(path).suffix) is not None
 
@@ -153,7 +154,7 @@ def parse_options(path: PathLike, line: Line) -> Options:
             parameter = word
         elif word in ("RI", "MA", "DB"):
             form = word
-        elif word[0].isdigit() and 0 < (ohms := to_number(path, line, word)) < np.inf:
+        elif word.lstrip("+")[:1].isdigit() and 0 < (ohms := to_number(path, line, word)) < np.inf:
             z0.append(ohms)
         elif word not in ("R", "OHM", "OHMS"):
             raise fault(path, line, f"'{word[:40]}' is no option. Write like '# GHz S MA R 50'.")
@@ -163,19 +164,24 @@ def parse_options(path: PathLike, line: Line) -> Options:
 def _split_sections(path: PathLike, text: str) -> _Sections:
     sections, keyword = _Sections(), "NETWORK DATA"
     for line in content_lines(text):
-        if line.text[0] == "[":
-            name, _, rest = line.text[1:].partition("]")
-            keyword = " ".join(name.upper().split())
+        name, _, rest = line.text.partition("]")
+        opened = " ".join(re.findall(r"[A-Z]+", name.upper())) if name[:1] == "[" else None
+        if keyword == "BEGIN INFORMATION" and opened not in ("END INFORMATION", "NETWORK DATA"):
+            continue
+        if opened is not None:
+            keyword = opened
             sections.keywords[keyword] = Line(line.number, rest.strip())
         elif line.text[0] == "#":
             sections.options = sections.options or parse_options(path, line)
         elif keyword == "REFERENCE":
             number, start = sections.keywords[keyword]
             sections.keywords[keyword] = Line(number, f"{start} {line.text}")
-        elif keyword not in ("NOISE DATA", "BEGIN INFORMATION", "END"):
+        elif keyword not in ("NOISE DATA", "END"):
             sections.data.append(line)
-    if line_of_modes := sections.keywords.get("MIXED-MODE ORDER"):
-        raise fault(path, line_of_modes, "mixed-mode data cannot be used. Save it single-ended.")
+    if modes := sections.keywords.get("MIXED MODE ORDER"):
+        raise fault(path, modes, "mixed-mode data cannot be used. Save it single-ended.")
+    if (order := sections.keywords.get(_ORDER)) and order.text not in ("12_21", "21_12"):
+        raise fault(path, order, "the order must be 12_21 or 21_12, on this line. Correct it.")
     return sections
 
 
@@ -234,7 +240,7 @@ def _to_matrices(values: Complex, sections: _Sections, ports: int) -> Complex:
         matrices[:, row, column] = matrices[:, column, row] = values
         return matrices
     matrices = values.reshape(-1, ports, ports)
-    by_column = ports == 2 and sections.word("TWO-PORT DATA ORDER") != "12_21"
+    by_column = ports == 2 and sections.word(_ORDER) != "12_21"
     return np.ascontiguousarray(matrices.mT) if by_column else matrices
 
 

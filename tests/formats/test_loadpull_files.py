@@ -102,7 +102,7 @@ def loadpull(terminals):
     )
     solved = np.isfinite(terminals).all(axis=(1, 2))[None, :, None]
     flags = {"converged": (dims, solved), "extrapolated": (dims, ~solved)}
-    return result.assign(flags | {"zsource": 25 + 5j, "zsource2": 50})
+    return result.assign(flags | {"zsource": 25 + 5j, "zsource2": 50, "zsource3": 50})
 
 
 @pytest.fixture(scope="module")
@@ -166,6 +166,18 @@ def test_focus_files_without_waves(path):
     columns = read(path, LPC).columns
     np.testing.assert_allclose(columns["zsource"], 10 / 3)
     assert (columns["zload"][1], columns["pavs_dbm"][1]) == (30 - 5j, 6)
+
+
+def test_focus_files_give_harmonic_terminations_and_biases_by_other_names(path):
+    stated = "! Source Impedances F0: 4.5 -j 2.5 Ohm  F1: 80 +j 1 Ohm  F2: 49 -j 0 Ohm\n!--"
+    columns = read(path, LPD.replace("!--", stated, 1).replace("V2[V]", "Vds[V]")).columns
+    found = [columns[name][0] for name in ("zsource", "zsource2", "zsource3", "vd_dc")]
+    assert found == [4.5 - 2.5j, 80 + 1j, 49, 28]
+
+
+def test_a_maury_lp_file_is_refused_by_name(path):
+    with pytest.raises(InputError, match=r"Maury \.lp.*sweep plan"):
+        read(path, "Frequency 2 GHz\nGamma_dut:\n! a b c\n0.1 0.2 30\n")
 
 
 @pytest.mark.filterwarnings("ignore:.*input resistance")

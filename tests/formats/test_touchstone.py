@@ -40,6 +40,9 @@ def saved(folder, content, name="a.s2p"):
     [
         CLEAN,
         VERSION_2,
+        VERSION_2.replace("[Net", "[Begin Information]\n[Maker] x\ny 1\n[End Information]\n[Net"),
+        CLEAN.replace("GHz S RI R 50", "GHz RI"),
+        CLEAN.replace("R 50", "R +50.0"),
         CLEAN.encode("utf-8-sig"),
         CLEAN.replace("\n", "\r\n").encode("utf-16"),
         CLEAN.replace("bias", "90° µ").encode("latin-1"),
@@ -139,3 +142,10 @@ def test_round_trip_is_exact(tmp_path_factory, ports, points, seed):
 @given(text=damaged(CLEAN.replace("RI R 50", "DB R 75")) | damaged(VERSION_2))
 def test_any_damage_gives_our_own_error(tmp_path_factory, text):
     reads_or_refuses(read_touchstone, tmp_path_factory.getbasetemp() / "damaged.s2p", text)
+
+
+def test_the_order_of_a_two_port_is_never_passed_over(tmp_path):
+    by_row = VERSION_2.replace("Two-Port Data Order] 21_12", "Two_Port_Data_Order] 12_21")
+    np.testing.assert_array_equal(read_touchstone(saved(tmp_path, by_row)).s, S.mT)
+    with pytest.raises(InputError, match="line 4: the order must be"):
+        read_touchstone(saved(tmp_path, VERSION_2.replace("21_12", "12-21")))
