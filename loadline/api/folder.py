@@ -8,7 +8,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from loadline.base.errors import InputError, LoadlineWarning, some, warn
+from loadline.base.errors import InputError, LoadlineWarning, some
 from loadline.base.typing import PathLike, Progress
 from loadline.formats.atomic import atomic_folder
 from loadline.formats.bias_names import UNITS, bias_in_name
@@ -18,7 +18,7 @@ from loadline.formats.scope.folder import Acquisition, Survey, survey_folder
 from loadline.formats.scope.options import ScopeOptions, parse_options
 from loadline.formats.setup_template import assign_networks, format_setup
 from loadline.formats.tables import write_table
-from loadline.records.tone import common_frequency
+from loadline.records.traces import common_frequency
 
 _log = logging.getLogger(__name__)
 
@@ -73,6 +73,11 @@ def init_folder(
         if _MANIFEST in wanted:
             cells = {name: [_cell(value) for value in records[name].values] for name in _SUPPLIES}
             write_table(staged / _MANIFEST, {"file": records["file"].values, **cells})
+            if survey.by_order:
+                to_do.append(
+                    f"In {_MANIFEST}, check that the files of each row are one acquisition; only "
+                    "their order shows it."
+                )
             if blank := [name for name in _SUPPLIES if "" in cells[name]]:
                 to_do.append(f"In {_MANIFEST}, fill in {some(blank)} (in volts and amperes).")
     return records.assign_attrs(
@@ -84,17 +89,12 @@ def init_folder(
 
 
 def _survey(root: Path, options: ScopeOptions, progress: Progress | None) -> Survey:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", LoadlineWarning)
-        survey = survey_folder(root, options, progress)
-    reasons = list(dict.fromkeys(survey.left_out.values()))
+    survey = survey_folder(root, options, progress)
     if not survey.acquisitions:
-        first = f" Of the {len(survey.left_out)} files tried: {reasons[0]}" if reasons else ""
-        raise InputError(f"{root} holds no scope file that can be read.{first}")
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
-        warn(message)
-    for reason in reasons:
-        warn(f"{reason} Left out of the manifest.")
+        reasons = survey.left_out.messages()[:1]
+        raise InputError(" ".join([f"{root} holds no scope file that can be read.", *reasons]))
+    survey.warnings.issue()
+    survey.left_out.issue(" Left out of the manifest.")
     if others := [path.name for path in survey.others if path.suffix.lower() != ".s4p"]:
         _log.info(f"Not read, as they are no traces: {some(others)}.")
     return survey

@@ -11,6 +11,7 @@ from loadline.base.typing import PathLike
 from loadline.devices.capacitances import CAPACITANCES, capacitance_table
 from loadline.devices.diodes import GateDiodes
 from loadline.devices.parasitics import PARASITICS
+from loadline.formats.bias_names import column_aliases
 from loadline.formats.tables import Column, read_table
 from loadline.formats.toml_file import Amperes, RelativePath, Section, Volts, quantity, read_toml
 from loadline.table.regridding import regrid
@@ -28,8 +29,8 @@ Parasitics: type[Section] = create_model(  # type: ignore[call-overload]
     },
 )
 CAPACITANCE_COLUMNS = (
-    Column("vgs", "V", aliases=("vg",)),
-    Column("vds", "V", aliases=("vd",)),
+    Column("vgs", "V", column_aliases("vg_dc")),
+    Column("vds", "V", column_aliases("vd_dc")),
     *(Column(name, "F") for name in CAPACITANCES),
 )
 

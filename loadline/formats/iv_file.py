@@ -11,7 +11,7 @@ import xarray as xr
 
 from loadline.base.errors import InputError, some, warn
 from loadline.base.typing import PathLike, Real
-from loadline.formats.bias_names import bias_in_comments, bias_in_variables
+from loadline.formats.bias_names import bias_in_comments, bias_in_variables, column_aliases
 from loadline.formats.blocks import Block
 from loadline.formats.sparameters import read_blocks
 from loadline.formats.tables import Column, read_table
@@ -24,15 +24,15 @@ from loadline.formats.tables.units import Unit, parse_unit
 _Columns: TypeAlias = dict[str, Real]
 
 _SWEPT = (
-    Column("vgs", "V", ("vg", "vg_dc", "gatev", "vgate", "gate voltage", "ugs"), blank=True),
-    Column("vds", "V", ("vd", "vd_dc", "drainv", "vdrain", "drain voltage", "uds"), blank=True),
-    Column("id", "A", ("ids", "id_dc", "draini", "idrain", "drain current"), blank=True),
-    Column("ig", "A", ("igs", "ig_dc", "gatei", "igate", "gate current"), False, blank=True),
+    Column("vgs", "V", column_aliases("vg_dc"), blank=True),
+    Column("vds", "V", column_aliases("vd_dc"), blank=True),
+    Column("id", "A", column_aliases("id_dc"), blank=True),
+    Column("ig", "A", column_aliases("ig_dc"), False, blank=True),
 )
 _CONSTANT = (
     Column("quiescent_vgs", "V", ("vgsq", "vgq"), False, blank=True),
     Column("quiescent_vds", "V", ("vdsq", "vdq"), False, blank=True),
-    Column("temperature", "degC", (), False, blank=True),
+    Column("temperature", "degC", column_aliases("temperature"), False, blank=True),
 )
 _UNITS = {column.name: column.unit for column in _SWEPT + _CONSTANT}
 _BY_KEY = {name_key(name): column for column in _SWEPT for name in (column.name, *column.aliases)}
@@ -193,5 +193,5 @@ def _current_unit(heading: Heading, above: Sequence[str]) -> Unit:
     if own and own.base == "A":
         return own
     notes = (re.sub(r"\d\s*\w?A", "", line) for line in above)  # "Idq = 5 mA" names no unit
-    named = _AMPERES.search(" ".join([heading.label, *notes]))
+    named = _AMPERES.search(" ".join([heading.label, heading.unit, *notes]))
     return (named and parse_unit(named[0])) or Unit("A")

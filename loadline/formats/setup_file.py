@@ -1,6 +1,7 @@
 """``setup.toml``: how the scope's channels see the device, and where the records are."""
 
 from collections import defaultdict
+from pathlib import Path
 from typing import Annotated, Self
 
 import numpy as np
@@ -11,8 +12,10 @@ from loadline.base.errors import InputError, some, suggest, warn
 from loadline.base.networks import s_at
 from loadline.base.power import Z0, reflection
 from loadline.base.typing import Complex, PathLike, Progress, Real
-from loadline.formats.manifest import read_manifest
-from loadline.formats.scope import ScopeOptions, find_channel, read_record
+from loadline.formats.manifest import Manifest, read_manifest
+from loadline.formats.scope import ScopeOptions, find_channel, read_record, record_files
+from loadline.formats.scope.channels import channel_number
+from loadline.formats.scope.remarks import Remarks
 from loadline.formats.toml_file import (
     Decibels,
     Farads,
@@ -97,7 +100,7 @@ class Wiring(Section):
     @model_validator(mode="after")
     def _four_channels(self) -> Self:
         names = self.channel_names
-        if len({name.lower() for name in names}) < len(names):
+        if len({channel_number(name) or name.lower() for name in names}) < len(names):
             raise ValueError(f"[gate] and [drain] need four different channels, not {some(names)}")
         for name, channel in self.channels.items():
             if name not in names:
@@ -141,14 +144,17 @@ def read_setup_records(path: PathLike, progress: Progress | None = None) -> xr.D
     manifest = read_manifest(setup.manifest)
     fitted: dict[int, Complex] = {}
     refused: dict[str, list[str]] = defaultdict(list)
-    for row, name in enumerate(manifest.files):
-        try:
-            fitted[row] = _fit_record(read_record(name, manifest.folder, setup.scope), setup, name)
-        except UnusableTraceError as reason:
-            refused[str(reason)].append(name)
+    remarks = Remarks()
+    for row, (name, files) in enumerate(zip(manifest.files, _files(manifest), strict=True)):
+        with manifest.at_row(row), remarks.about(files):
+            try:
+                fitted[row] = _fit_record(read_record(files, setup.scope), setup, name)
+            except UnusableTraceError as reason:
+                refused[str(reason)].append(name)
         if progress:
             progress(row + 1, len(manifest.files))
 
+    remarks.issue()
     reasons = [f"{some(names)} {reason}." for reason, names in refused.items()]
     if not fitted:
         raise InputError(f"{setup.manifest}: no record can be used. {' '.join(reasons[:3])}")
@@ -169,11 +175,17 @@ def read_setup_records(path: PathLike, progress: Progress | None = None) -> xr.D
     return run
 
 
+def _files(manifest: Manifest) -> list[list[Path]]:
+    """Return the files of each row, so that a missing one is named before any is read."""
+    files = []
+    for row, cell in enumerate(manifest.files):
+        with manifest.at_row(row):
+            files.append(record_files(cell, manifest.folder))
+    return files
+
+
 def _fit_record(trace: xr.Dataset, setup: Setup, name: str) -> Complex:
-    try:
-        rows = [find_channel(trace, channel) for channel in setup.channel_names]
-    except InputError as error:
-        raise InputError(str(error) if name in str(error) else f"{name}: {error}") from None
+    rows = [find_channel(trace, channel) for channel in setup.channel_names]
     marked = np.array(setup.channel_names)[trace["clipped"].values[rows] > 0]
     if len(marked):
         raise clipped_error(marked.tolist())

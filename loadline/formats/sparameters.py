@@ -93,16 +93,15 @@ def _read_listed(path: PathLike, parameter: str | None, progress: Progress | Non
     manifest = read_manifest(path)
     traces = []
     conditions = np.column_stack([manifest.supplies, manifest.temperature]).tolist()
-    for done, (name, condition) in enumerate(zip(manifest.files, conditions, strict=True), 1):
-        file = locate(name, manifest.folder)
-        trace, *more = _read_file(file, parameter)
-        if more:
-            raise InputError(
-                f"{file} holds several biases, but {path} gives it one. Give the file itself."
-            )
+    for row, (name, condition) in enumerate(zip(manifest.files, conditions, strict=True)):
+        with manifest.at_row(row):
+            file = locate(name, manifest.folder)
+            trace, *more = _read_file(file, parameter)
+            if more:
+                raise InputError(f"{file} holds several biases, not one. Give the file itself.")
         traces.append(trace._replace(variables=dict(zip(UNITS, condition, strict=True))))
         if progress:
-            progress(done, len(conditions))
+            progress(row + 1, len(conditions))
     return traces
 
 
@@ -167,7 +166,24 @@ def _with_bias(folder: Path, traces: list[Trace]) -> list[Trace]:
         )
     if unknown := [Path(t.source).name for t, has in zip(traces, known, strict=True) if not has]:
         warn(f"{folder}: left out, with no Vgs and Vds in name or comments: {some(unknown)}.")
-    return [trace for trace, has in zip(traces, known, strict=True) if has]
+    kept = [trace for trace, has in zip(traces, known, strict=True) if has]
+    _warn_of_repeats(folder, kept)
+    return kept
+
+
+def _warn_of_repeats(folder: Path, traces: list[Trace]) -> None:
+    """Files with one bias may be repeats, or their names may hold digits that were not read."""
+    files: dict[tuple[float | None, ...], list[str]] = {}
+    for trace in traces:
+        bias = bias_in_variables(trace.variables)
+        key = tuple(bias.get(name) for name in ("vg_dc", "vd_dc", "temperature"))
+        files.setdefault(key, []).append(Path(trace.source).name)
+    (vg, vd, _), names = max(files.items(), key=lambda item: len(item[1]))
+    if len(names) > 1:
+        warn(
+            f"{folder}: {some(names)} are all read as Vgs = {vg:g} V, Vds = {vd:g} V. If they "
+            "differ, list the biases in a manifest.csv."
+        )
 
 
 def _rename_bias(trace: Trace, names: Sequence[str]) -> Trace:

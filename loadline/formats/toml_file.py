@@ -1,5 +1,6 @@
 """Reading the TOML files that users write, against a pydantic schema."""
 
+import re
 import tomllib
 from functools import partial
 from pathlib import Path
@@ -18,6 +19,9 @@ from loadline.base.errors import InputError, suggest
 from loadline.base.quantities import parse_quantity
 from loadline.base.typing import PathLike
 from loadline.formats.text import locate, read_text
+
+# Text copied from a web page has them. Inside quotes, the first group, they are kept.
+_NO_BREAK_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*')|\u00a0""")
 
 
 class Section(BaseModel):
@@ -70,7 +74,7 @@ _Schema = TypeVar("_Schema", bound=BaseModel)
 def parse_toml(path: PathLike) -> dict[str, Any]:
     """Return the tables of a TOML file, unchecked."""
     try:
-        return tomllib.loads(read_text(path))
+        return tomllib.loads(_NO_BREAK_SPACE.sub(lambda found: found[1] or " ", read_text(path)))
     except tomllib.TOMLDecodeError as error:
         cure = " Write paths with / or in 'single quotes'." if "\\" in str(error) else ""
         raise InputError(f"{path} is not valid TOML: {error}.{cure}") from None

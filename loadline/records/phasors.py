@@ -48,7 +48,7 @@ def fit_phasors(volts: Real, interval: float, frequency: float, harmonics: int) 
     varying = volts - mean[:, None]
     energy = np.einsum("cn,cn->c", varying, varying)
     if samples * stated * _CLOCK_ERROR > 0.1:  # long enough to slip out of the refinement's reach
-        step = _strongest_tone(varying, (stated * (1 - _CLOCK_ERROR), stated * (1 + _CLOCK_ERROR)))
+        step = _spectral_peak(varying, (stated * (1 - _CLOCK_ERROR), stated * (1 + _CLOCK_ERROR)))
     if samples * stated >= 2:  # with fewer periods, the harmonics absorb an error in frequency
         step = _refine(varying, energy.sum(), step, order)
     phasors, explained = _fit(varying, step, order)
@@ -56,6 +56,19 @@ def fit_phasors(volts: Real, interval: float, frequency: float, harmonics: int) 
     phasors[:, 0] += mean
     noise = np.sqrt(np.maximum(energy - explained, 0) / max(samples - 2 * order - 1, 1))
     return PhasorFit(phasors[:, : harmonics + 1], step / interval, noise)
+
+
+def find_tone(volts: Real) -> tuple[float, float]:
+    """Return the strongest sinusoid in `volts` (channels, samples).
+
+    That is its periods in a sample, and its share of the AC power; both zero if there is none.
+    """
+    varying = volts - volts.mean(axis=1, keepdims=True)
+    energy, step = float(np.vdot(varying, varying)), _spectral_peak(varying)
+    if energy == 0 or not 0.5 / volts.shape[1] <= step < 0.49:
+        return 0.0, 0.0
+    step = _refine(varying, energy, step, 1)
+    return step, float(_fit(varying, step, 1)[1].sum()) / energy
 
 
 def _fitted_order(samples: int, step: float, harmonics: int, frequency: float) -> int:
@@ -118,7 +131,7 @@ def _refine(volts: Real, energy: float, step: float, order: int) -> float:
     return step
 
 
-def _strongest_tone(volts: Real, band: tuple[float, float] = (0, 0.5)) -> float:
+def _spectral_peak(volts: Real, band: tuple[float, float] = (0, 0.5)) -> float:
     """Return the frequency in periods a sample of the largest peak in a band."""
     strongest = volts[np.argmax(volts.std(axis=1))]
     length = fft.next_fast_len(len(strongest) * (16 if len(strongest) < 2**16 else 3), real=True)
@@ -130,14 +143,9 @@ def _strongest_tone(volts: Real, band: tuple[float, float] = (0, 0.5)) -> float:
 def _check_frequency(volts: Real, step: float, stated: float, poor: bool, interval: float) -> None:
     """Refuse a trace whose tone is elsewhere. One that holds only noise passes."""
     if poor:
-        tone = _strongest_tone(volts)
-        if tone * volts.shape[1] >= 0.5 and tone < 0.49:
-            explained = _fit(volts, tone, 1)[1].sum()
-            step = (
-                tone
-                if explained > max(_fit(volts, step, 1)[1].sum(), 0.3 * (volts**2).sum())
-                else step
-            )
+        tone, share = find_tone(volts)
+        if share > max(_fit(volts, step, 1)[1].sum() / np.vdot(volts, volts), 0.3):
+            step = tone
     if abs(step - stated) > max(5 * _CLOCK_ERROR * stated, 0.1 / volts.shape[1]):
         found, wanted = (format_quantity(value / interval, "Hz", 3) for value in (step, stated))
         raise UnusableTraceError(

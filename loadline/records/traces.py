@@ -1,12 +1,16 @@
-"""One acquisition, checked and fitted."""
+"""One acquisition, checked and fitted; and the frequency of several, where none is stated."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from loadline.base.typing import Complex, Real
 from loadline.records.clipping import is_clipped
-from loadline.records.phasors import UnusableTraceError, fit_phasors
+from loadline.records.phasors import UnusableTraceError, find_tone, fit_phasors
+
+_MOST_SAMPLES = 2**17  # that are searched for a tone
+_PURE = 0.9  # the least share of a channel's power in its tone, for the tone to count
+_ROUNDING = 1e-3  # generators are set to round frequencies: take one that is this near
 
 
 def channel_phasors(
@@ -37,3 +41,21 @@ def clipped_error(channels: Sequence[str]) -> UnusableTraceError:
     return UnusableTraceError(
         f"is clipped on {' and '.join(channels)}; measure it again on a wider range"
     )
+
+
+def common_frequency(traces: Iterable[tuple[Real, float]]) -> float | None:
+    """Return the frequency in Hz of (volts (channel, sample), interval) pairs, if they show one.
+
+    It is the median over the traces of the tone in each one's purest channel.
+    """
+    found = []
+    for volts, interval in traces:
+        tones = (find_tone(channel[None, :_MOST_SAMPLES]) for channel in volts)
+        step, purity = max(tones, key=lambda tone: tone[1])
+        if purity >= _PURE and step * volts.shape[1] > 0.8:  # less of a period is only a slope
+            found.append(step / interval)
+    if not found:
+        return None
+    frequency = sorted(found)[len(found) // 2]
+    rounded = (float(f"{frequency:.{digits}g}") for digits in range(1, 6))
+    return next(value for value in rounded if abs(value / frequency - 1) < _ROUNDING)

@@ -59,6 +59,24 @@ def test_every_file_left_out_is_named(tmp_path):
         assert name in str(warning.message)
 
 
+def test_files_numbered_in_turn_are_grouped_by_their_channels(tmp_path):
+    for serial, n in enumerate([1, 2, 3, 4, 1, 2, 4, 1, 2, 3, 4], 1):
+        save(tmp_path / f"DS{serial}.CSV", TIME, VOLTS[n - 1], header=f"Source,CH{n}\nSecond,Volt")
+    with pytest.warns(LoadlineWarning, match=r"DS7\.CSV: only CH1, CH2, CH4"):
+        found = init_folder(tmp_path)
+    assert [cell.partition("|")[0] for cell in found["file"].values] == ["DS1.CSV", "DS8.CSV"]
+    assert any("only their order" in task for task in found.to_do)
+
+
+def test_headers_and_the_recycle_bin_are_no_records_and_a_warning_comes_once(tmp_path):
+    for name in ("a", "b", "$RECYCLE.BIN/c"):
+        save(tmp_path / f"{name}.Wfm.csv", *VOLTS)
+        (tmp_path / f"{name}.csv").write_text("SignalResolution:8e-009:\nRecordLength:500:\n")
+    with pytest.warns(LoadlineWarning, match=r"a\.Wfm\.csv has 200.*Likewise: .*b\.Wfm") as caught:
+        found = init_folder(tmp_path)
+    assert (found["file"].values.tolist(), len(caught)) == (["a.Wfm.csv", "b.Wfm.csv"], 1)
+
+
 def test_nothing_is_overwritten(tmp_path, cli):
     save(tmp_path / "a.csv", TIME, *VOLTS)
     (tmp_path / "manifest.csv").write_text("mine")

@@ -47,6 +47,9 @@ def read(tmp_path, text):
         "Vd,Vg1,Id1 (mA),Vg2,Id2 (mA)\n0,-2,0,-1,0\n5,-2,10,-1,120\n",
         "Vds,Vgs=-2V,Vgs=-1V\n0,0,0\n5,0.01,0.12\n",
         "# Drain current in mA\nVds (V),Vgs = -2 V,Vgs = -1 V\n0,0,0\n5,10,120\n",
+        "Vds,Vgs=-2V,Vgs=-1V\nV,mA,mA\n0,0,0\n5,10,120\n",
+        "Setup, Datum.Name, Vg, Vd, Id\nDimension1, 2, 2, 2\nDataName, Vg, Vd, Id\n"
+        + "".join(f"DataValue, {vg}, {vd}, {id_}\n" for vg, vd, id_ in POINTS),
         "# Idq = 100 mA\nVds,Vgs=-2,Vgs=-1\n0,0,0\n5,0.01,0.12\n",
         "Vgs\tId @ Vds=0V (mA)\tId @ Vds=5V (mA)\n-2\t0\t10\n-1\t0\t120\n",
         "Vds,Id (Vgs=-2V),Id (Vgs=-1V)\n0,0,0\n5,0.01,0.12\n",
@@ -118,3 +121,9 @@ def test_a_mosfet_s_bulk_is_not_taken_for_its_gate(shared):
     last = [float(data[name][-1]) for name in ("vgs", "vds", "id", "ig")]
     assert last == [1.35, 1.35, 0.0056338, 4.7872e-10]
     assert data["temperature"] == 27
+
+
+@pytest.mark.parametrize("corner", ["Vds/Vgs", ""])
+def test_a_matrix_under_bare_numbers_is_not_taken_for_a_list(tmp_path, corner):
+    with pytest.raises(InputError, match="no header"):
+        read(tmp_path, f"{corner},-2,-1\n0,0,0\n5,0.01,0.12\n")

@@ -41,6 +41,7 @@ def write(folder, name, comments=(), frequency=(1e9, 2e9)):
         "fet_Vgs-2.5_Vds28", "vg_m2p5V_vd_28V", "Vds=28V,Vgs=-2,5V", "VGn2p5VD28p0",
         "w3 Vg-2V5 Vd28V",
         "die7_-2.5Vg_28Vd", "Vgs-2500mV_Vds28V_run2", "grid4_vg-2.5_vd28_25C",
+        "vg-2_5_vd28_001", "Vd28_Vg-2_5V", "Vgs-2dot5_Vds28", "vg-2.50e+00_vd2.80e+01",
     ],
 )  # fmt: skip
 def test_bias_in_a_name(name):
@@ -53,6 +54,7 @@ def test_bias_in_a_name(name):
         ["Vgs = -2.5 V, Vds = 28 V, Ids = 110 mA"],
         ["VAR VG=-2.5", "VAR VD=28", "ID=110MA", "Wafer ID: W12"],
         ["Wafer ID: 12", "Vgs: -2,5V", "Vds: 28V", "Id (mA): 110"],
+        ["Vg=–2.5 V", "Vd=28 V", "Id=0.11 A", "Temp: 298 K"],
         ["Gate voltage -2.5", "Drain voltage 28", "Drain current 1.1e-1 A"],
     ],
 )
@@ -99,7 +101,7 @@ def test_a_manifest_keeps_its_order_and_names_a_missing_file(tmp_path):
     )
     np.testing.assert_array_equal(read_sparameters(tmp_path)["vd_dc"], [5, 9])
     (tmp_path / "a.s2p").unlink()
-    with pytest.raises(InputError, match=r"a\.s2p does not exist"):
+    with pytest.raises(InputError, match=r"manifest\.csv, line 3: .*a\.s2p does not exist"):
         read_sparameters(tmp_path / "manifest.csv")
 
 
@@ -108,6 +110,29 @@ def test_acdata_with_a_noise_block(tmp_path):
     data = read_sparameters(tmp_path / "a.mdf")
     assert (data["frequency"].item(), data["vg_dc"].item()) == (1e8, -2.5)
     np.testing.assert_allclose(data["s"].squeeze(), [[25 / 125, 0], [0, 62.5 / 162.5]])
+
+
+def test_files_that_read_as_one_bias_are_named(tmp_path):
+    write(tmp_path, "Vd28_Vg-2_1.s2p")
+    write(tmp_path, "Vd28_Vg-2_2.s2p")
+    with pytest.warns(LoadlineWarning, match=r"2_1\.s2p, .*2_2\.s2p are all read as Vgs = -2 V"):
+        read_sparameters(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# MHz S DB R 50\nBEGIN ACDATA\n% F n11x n11y\n100 -20 90\nEND\n",
+        "BEGIN x\n# MHz S MA R 50\n% freq(1) S[1,1](3)\n100 0.1 90\nEND\n",
+        "BEGIN x\n# MHz\n% freq(1) Sdut(1,1)(3)\n100 0 0.1\nEND\n",
+        "CITIFILE A.01.00\nVAR freq MAG 1\nDATA S[1,1] DB\nVAR_LIST_BEGIN\n1e8\nVAR_LIST_END\n"
+        "BEGIN\n-20 90\nEND\n",
+    ],
+)
+def test_the_stated_form_of_the_numbers_holds(tmp_path, text):
+    (tmp_path / "a.txt").write_text(text)
+    data = read_sparameters(tmp_path / "a.txt")
+    assert (data["frequency"].item(), data["s"].item()) == pytest.approx((1e8, 0.1j))
 
 
 def test_unusual_bias_names(tmp_path):

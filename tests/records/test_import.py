@@ -5,6 +5,7 @@ import pytest
 
 from loadline.api.files import load
 from loadline.api.records import read_records
+from loadline.base.errors import InputError, LoadlineWarning
 from loadline.formats.touchstone import write_touchstone
 from loadline.records.run import terminals_of
 
@@ -87,8 +88,8 @@ def test_voltage_and_current_probes(tmp_path):
         ('"2 MHz"', "-2e6", ["setup.toml", "frequency", "greater than 0"]),
         ("harmonics = 4", "harmonics = 9", ["path", "18 MHz"]),
         ("harmonics", "harmonic", ["Did you mean 'harmonics'"]),
-        ('"CH4"', '"CH7"', ["r0.csv", "CH7"]),
-        ('"CH4"', '"CH3"', ["four different channels"]),
+        ('"CH4"', '"CH7"', ["manifest.csv, line 2", "r0.csv", "CH7"]),
+        ('"CH4"', '"C3"', ["four different channels"]),
         ("manifest.csv", "lost.csv", ["lost.csv"]),
         ('network = "path.s4p"', "", ["gate", "'network' or 'coupling_db'"]),
     ],
@@ -101,6 +102,37 @@ def test_bad_input_is_named_and_nothing_is_written(tmp_path, cli, old, new, word
     assert outcome.status == 2
     assert all(word in outcome.err for word in words), outcome.err
     assert (tmp_path / "run.h5").read_text() == "earlier"
+
+
+def test_a_missing_file_is_named_with_its_row_before_any_is_read(tmp_path):
+    setup, read = bench(tmp_path, WAVES, records=3), []
+    (tmp_path / "r2.csv").unlink()
+    with pytest.raises(InputError, match=r"manifest\.csv, line 4: .*r2\.csv does not exist"):
+        read_records(setup, progress=lambda done, _: read.append(done))
+    assert not read
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Datei;Ugs/V;Ig/mA;Uds/V;Id/mA;Tcase",
+        "Fichier;Tension de grille;Courant de grille (mA);Vdd;Idd (mA);Température",
+        "File name;Gate voltage;Gatestrom in mA;VDS_DC;Drain current [mA];Case temperature (°C)",
+    ],
+)
+def test_a_manifest_and_a_setup_as_people_write_them(tmp_path, header):
+    setup = bench(tmp_path, [sensed(waves) for waves in WAVES])
+    setup.write_text(setup.read_text().replace(" = ", "\xa0= "), encoding="utf-8")
+    (tmp_path / "manifest.csv").write_text(f"{header}\nE:\\R0.CSV;-2,0;1;28;100;85", "utf-16")
+    assert_recovered(setup)
+    assert read_records(setup)["temperature"].item() == 85
+
+
+def test_a_temperature_under_another_name_is_not_lost_in_silence(tmp_path):
+    setup = bench(tmp_path, WAVES)
+    (tmp_path / "manifest.csv").write_text("file,vg,ig,vd,id,T (C)\nr0.csv,-2,0,28,0.1,85")
+    with pytest.warns(LoadlineWarning, match="Did you mean 'temperature'"):
+        read_records(setup)
 
 
 def test_clipped_and_short_records_are_named_and_left_out(tmp_path, cli):

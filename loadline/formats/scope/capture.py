@@ -17,7 +17,7 @@ from loadline.formats.scope.channels import channel_number, split_channel
 from loadline.formats.scope.options import ScopeOptions, option
 from loadline.formats.scope.timebase import TimeBase
 
-_OUT_OF_RANGE = 1e30  # scopes write 9.9e37 and the like for a sample off the screen
+OUT_OF_RANGE = 1e30  # scopes write 9.9e37 and the like for a sample off the screen
 _NEGLIGIBLE_SKEW = 1e-3  # of a step
 _SPLINE_DEGREE = 5
 
@@ -112,7 +112,7 @@ def _apply(channel: Channel, options: ScopeOptions) -> Channel:
 
 def _mark_clipping(channel: Channel) -> Channel:
     """Put samples that are marked as out of range at the channel's extremes, and count them."""
-    inside = np.abs(channel.samples) < _OUT_OF_RANGE
+    inside = np.abs(channel.samples) < OUT_OF_RANGE
     if inside.all():
         return channel
     if np.isnan(channel.samples).any() or not inside.any():

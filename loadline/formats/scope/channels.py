@@ -10,9 +10,9 @@ from loadline.formats.tables.headings import words
 
 _LETTERS = "abcdefgh"
 _PREFIXES = ("channel", "c", "analog", "input")
-# "ch" starts a word, so that batch1 names no channel. LeCroy starts a file's name with C1.
+# "ch" starts a word, so that batch1 names no channel. LeCroy writes C1, a title and five digits.
 _IN_FILE_NAME = (
-    re.compile(r"^C([1-8])(?!\d)"),
+    re.compile(r"^C([1-8])(?:(?!\d)|(?=.*\d{5}$))"),
     re.compile(r"(?:(?<![A-Za-z])c|(?<![A-Z])C)(?i:h(?:an(?:nel)?)?|anal)[ _-]?0?([1-8])(?!\d)"),
     re.compile(r"(?<![A-Za-z])(?i:c|kanal[ _-]?)([1-8])(?![A-Za-z\d])"),
 )

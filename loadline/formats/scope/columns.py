@@ -1,6 +1,7 @@
 """Telling the time from the channels among columns of numbers, and settling their units."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from loadline.base.errors import InputError
 from loadline.base.typing import Real
-from loadline.formats.scope.capture import Channel
+from loadline.formats.scope.capture import OUT_OF_RANGE, Channel
 from loadline.formats.scope.channels import channel_number
 from loadline.formats.scope.options import ScopeOptions, option
 from loadline.formats.scope.settings import Settings
@@ -19,9 +20,11 @@ from loadline.formats.tables.units import Unit, parse_unit
 
 _TIME_NAMES = {"t", "x", "xaxis", "timestamp", "timebase"}
 _INDEX_NAMES = {"sequence", "index", "sample", "samples", "point", "n", "nr", "no", "idx"}
-_ANY_CHANNEL = {"value", "values", "voltage", "y", "data", "waveform"}
+_ANY_CHANNEL = {"value", "values", "volt", "volts", "voltage", "y", "data", "waveform"}
+_DIGITAL = re.compile(r"(?i)(?:D|DIO ?)\d+(?: ?- ?D?\d+)?")  # D0, DIO 3, D0-D7
 _FEWEST_CODES = 32  # whole numbers that span fewer may well be volts
 _MOST_DIVISIONS = 16  # that the range of a converter spans
+_FAR_OFF_SCREEN = 100  # divisions
 
 
 @dataclass(frozen=True)
@@ -117,7 +120,7 @@ def _roles(columns: Columns, options: ScopeOptions) -> tuple[list[int], list[int
     """Return the columns that hold times, and those that hold channels."""
     headings, values = columns.headings, columns.values
     counters = [n for n in range(len(headings)) if _is_counter(columns, n, options)]
-    rest = [n for n in range(len(headings)) if n not in counters]
+    rest = [n for n in range(len(headings)) if n not in counters and not _is_digital(columns, n)]
     times = [n for n in rest if is_time(headings[n])]
     # Columns whose headings say neither are told apart by their values.
     doubtful = [n for n in rest if n not in times and not _is_channel(headings[n])]
@@ -133,6 +136,11 @@ def _roles(columns: Columns, options: ScopeOptions) -> tuple[list[int], list[int
 
 def _is_channel(heading: Heading) -> bool:
     return parse_unit(heading.unit) is not None or channel_number(heading.name) is not None
+
+
+def _is_digital(columns: Columns, n: int) -> bool:
+    values = columns.values[n]
+    return bool(_DIGITAL.fullmatch(columns.headings[n].name) and np.all(values == values.round()))
 
 
 def _is_counter(columns: Columns, n: int, options: ScopeOptions) -> bool:
@@ -167,8 +175,8 @@ def _rises(values: Real) -> bool:
 
 def _time_base(columns: Columns, n: int, options: ScopeOptions) -> TimeBase:
     heading, time = columns.headings[n], columns.values[n]
-    if not np.abs(time).max() < 1e30:
-        row = int((np.abs(time) >= 1e30).argmax())
+    if not np.abs(time).max() < OUT_OF_RANGE:
+        row = int((np.abs(time) >= OUT_OF_RANGE).argmax())
         raise InputError(f"{columns.where(row)}: the time is out of range. Save the trace again.")
     unit = parse_unit(heading.unit)
     if unit is None:
@@ -223,6 +231,8 @@ def _channel_names(columns: Columns, signals: list[int]) -> list[str]:
     telling = not any(names) or all(map(channel_number, sources))
     if vague and telling and len(sources) == len(names):
         return sources
+    if vague and len(numbers := columns.settings.channels()) == len(names):
+        return [f"CH{number}" for number in numbers]
     return names
 
 
@@ -251,13 +261,18 @@ def _outside_unit(place: str, heading: Heading, stated: list[str], options: Scop
 def _refuse_codes(
     columns: Columns, samples: Real, scales: list[str], unit_stated: bool, timed: bool
 ) -> None:
-    """Refuse whole numbers that are more likely a converter's codes, or millivolts, than volts."""
-    if not np.isfinite(samples).all() or np.any(samples != samples.round()):
+    """Refuse numbers that are more likely a converter's codes, or millivolts, than volts."""
+    if not np.abs(samples).max() < OUT_OF_RANGE:
         return
     span = float(np.ptp(samples))
-    per_division = [number.value for number in map(parse_number, scales) if number]
-    if per_division:
-        suspect = span > _MOST_DIVISIONS * max(per_division) or (span > 0 and not timed)
+    numbers = filter(None, map(parse_number, scales))
+    division = max(((x.unit or Unit()).to_si(x.value) for x in numbers), default=0.0)
+    if not unit_stated and 0 < _FAR_OFF_SCREEN * division < span:
+        raise _not_volts(columns.place, f"span {span:g}, at {division:g} V for each division")
+    if np.any(samples != samples.round()):
+        return
+    if division:
+        suspect = span > _MOST_DIVISIONS * division or (span > 0 and not timed)
     else:
         suspect = span >= _FEWEST_CODES and (
             not unit_stated or bool(columns.settings.texts("gain"))

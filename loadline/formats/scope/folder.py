@@ -11,13 +11,16 @@ from loadline.base.limits import MAX_RECORDS, check_limit
 from loadline.base.typing import Progress
 from loadline.formats.scope.channels import channel_number, split_channel
 from loadline.formats.scope.options import ScopeOptions
+from loadline.formats.scope.pairs import header_file
 from loadline.formats.scope.reading import read_channels, read_scope
+from loadline.formats.scope.remarks import Remarks
 
 # What lies beside the traces on a USB stick, or comes from loadline.
 _OTHER_FILES = re.compile(
-    r"(?i).*\.(png|bmp|jpe?g|tiff?|gif|pdf|html?|md|docx?|toml|ini|db|set|stp|lss|scp|s\d+p|ts)"
-    r"|manifest\.csv"
+    r"(?i).*\.(png|bmp|jpe?g|tiff?|gif|pdf|html?|md|docx?|toml|ini|db|set|stp|lss|scp|s\d+p|ts"
+    r"|psdata|pssettings|tss|dfl|py|m|ipynb)|manifest\.csv"
 )
+_HIDDEN = (".", "~$", "$", "__MACOSX", "System Volume Information")  # $RECYCLE.BIN holds traces
 
 
 class Acquisition(NamedTuple):
@@ -34,33 +37,45 @@ class Survey:
 
     Attributes:
         acquisitions: Those with the channels that most have, in the order of their names.
-        left_out: The reason for each file that may be a trace but is not among them.
+        left_out: Why files that may be traces are not among them.
+        warnings: What reading the files warned of.
         others: Pictures, networks and other files that are no traces.
+        by_order: Whether only the order of the files shows which belong together.
     """
 
     acquisitions: list[Acquisition] = field(default_factory=list)
-    left_out: dict[Path, str] = field(default_factory=dict)
+    left_out: Remarks = field(default_factory=Remarks)
+    warnings: Remarks = field(default_factory=Remarks)
     others: list[Path] = field(default_factory=list)
+    by_order: bool = False
 
 
 def survey_folder(folder: Path, options: ScopeOptions, progress: Progress | None = None) -> Survey:
     """Read every file in and below `folder`, and group one-channel files by acquisition."""
     survey, paths = Survey(), _files(folder)
     groups: dict[tuple[Path, str], list[Acquisition]] = {}
+    headers = set(map(header_file, paths))  # each is read with its samples
     for done, path in enumerate(paths, 1):
+        if path in headers:
+            continue
         if _OTHER_FILES.fullmatch(path.name):
             survey.others.append(path)
             continue
         try:
-            trace = read_scope(path, options)
+            with survey.warnings.about([path]):
+                trace = read_scope(path, options)
         except InputError as error:
-            survey.left_out[path] = str(error)
+            survey.left_out.add(str(error), [path])
         else:
             part = Acquisition((path,), tuple(trace["channel"].values.tolist()), trace.segments)
             groups.setdefault((path.parent, _family(part)), []).append(part)
         if progress:
             progress(done, len(paths))
-    for parts in groups.values():
+    families = list(groups.values())
+    if all(len(parts) == len(parts[0].channels) == 1 for parts in families):
+        families = _runs_of_channels([part for (part,) in families])
+        survey.by_order = len(families) < len(groups)
+    for parts in families:
         _add(survey, parts, options)
     _keep_the_usual(survey)
     return survey
@@ -73,7 +88,7 @@ def _files(folder: Path) -> list[Path]:
 
     paths = []
     for path in folder.rglob("*"):
-        hidden = any(part.startswith((".", "~$")) for part in path.relative_to(folder).parts)
+        hidden = any(part.startswith(_HIDDEN) for part in path.relative_to(folder).parts)
         if not hidden and path.is_file():
             paths.append(path)
             check_limit(len(paths), MAX_RECORDS, f"files in {folder}")
@@ -92,19 +107,34 @@ def _family(part: Acquisition) -> str:
     return re.sub(rf"(?<=[_ -]){number}$", "?", name)  # scope_7_2.csv
 
 
+def _runs_of_channels(parts: list[Acquisition]) -> list[list[Acquisition]]:
+    """Group files that a scope numbered one after the other, as long as their channels rise."""
+    runs: list[list[Acquisition]] = []
+    last = 0
+    for part in parts:
+        number = channel_number(part.channels[0]) or 0
+        if not (0 < last < number and part.files[0].parent == runs[-1][0].files[0].parent):
+            runs.append([])
+        runs[-1].append(part)
+        last = number
+    return runs
+
+
 def _add(survey: Survey, parts: list[Acquisition], options: ScopeOptions) -> None:
     """Add the files of one family as an acquisition, each channel from the first that has it."""
     chosen: dict[tuple[int | str, ...], Acquisition] = {}
     for part in parts:
         first = chosen.setdefault(_identities(part), part)
         if first is not part:
-            survey.left_out[part.files[0]] = f"{part.files[0]} repeats {first.files[0].name}."
+            both = (*part.files, *first.files)
+            survey.left_out.add(f"{part.files[0]} repeats {first.files[0].name}.", both)
     files = tuple(part.files[0] for part in chosen.values())
     try:
         if len(files) > 1:
-            read_channels(files, options)
+            with Remarks().about(files):  # each file's warnings are known
+                read_channels(files, options)
     except InputError as error:
-        survey.left_out |= dict.fromkeys(files, str(error))
+        survey.left_out.add(str(error), files)
     else:
         channels = tuple(name for part in chosen.values() for name in part.channels)
         survey.acquisitions.append(Acquisition(files, channels, parts[0].segments))
@@ -119,10 +149,10 @@ def _keep_the_usual(survey: Survey) -> None:
     sets = [frozenset(_identities(acquisition)) for acquisition in survey.acquisitions]
     counts = Counter(sets)
     usual = max(counts, key=lambda names: (len(names) >= 4, counts[names]), default=frozenset())
-    for acquisition, names in zip(survey.acquisitions, sets, strict=True):
-        if not names >= usual:
-            reason = (
-                f"{some(acquisition.files)}: only {some(acquisition.channels)}, unlike the rest."
-            )
-            survey.left_out |= dict.fromkeys(acquisition.files, reason)
-    survey.acquisitions = [a for a in survey.acquisitions if a.files[0] not in survey.left_out]
+    every, survey.acquisitions = survey.acquisitions, []
+    for each, names in zip(every, sets, strict=True):
+        if names >= usual:
+            survey.acquisitions.append(each)
+        else:
+            reason = f"{some(each.files)}: only {some(each.channels)}, unlike the rest."
+            survey.left_out.add(reason, each.files)

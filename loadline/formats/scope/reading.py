@@ -17,7 +17,7 @@ from loadline.formats.scope.options import NO_OPTIONS, ScopeOptions, option
 from loadline.formats.scope.text_files import read_text_trace
 from loadline.formats.scope.vendors import SIGNATURE, read_vendor_file
 from loadline.formats.tables.files import OLD_EXCEL, ZIP
-from loadline.formats.text import is_text, locate, locate_all, read_bytes
+from loadline.formats.text import file_size, is_text, locate, locate_all, read_bytes
 
 _HEAD_BYTES = 2048
 
@@ -41,9 +41,9 @@ def read_channels(paths: Sequence[PathLike], options: ScopeOptions = NO_OPTIONS)
         return to_dataset([channel for channels in files for channel in channels])
 
 
-def read_record(cell: str, folder: Path, options: ScopeOptions = NO_OPTIONS) -> xr.Dataset:
-    """Read the one acquisition that a manifest's cell names. See `record_files`."""
-    trace = read_channels(record_files(cell, folder), options)
+def read_record(paths: Sequence[PathLike], options: ScopeOptions = NO_OPTIONS) -> xr.Dataset:
+    """Read files that must hold just one acquisition. See `read_scope`."""
+    trace = read_channels(paths, options)
     if trace.attrs["segments"] > 1:
         raise InputError(
             f"{trace.attrs['source']} holds {trace.attrs['segments']} segments, each an "
@@ -53,7 +53,7 @@ def read_record(cell: str, folder: Path, options: ScopeOptions = NO_OPTIONS) -> 
 
 
 def record_files(cell: str, folder: Path) -> list[Path]:
-    """Return the files in a cell such as ``a.csv``, ``a1.csv|a2.csv`` or ``F0000CH*.CSV``."""
+    """Return the files, which must exist, in a cell such as ``a1.csv|a2.csv`` or ``F0CH*.CSV``."""
     paths = []
     for name in filter(None, map(str.strip, cell.split("|"))):
         found = locate_all(name, folder) if re.search(r"[*?]", name) else [locate(name, folder)]
@@ -62,6 +62,8 @@ def record_files(cell: str, folder: Path) -> list[Path]:
         paths += found
     if not paths:
         raise InputError(f"'{cell}' names no file. Give the name of a scope file.")
+    for path in paths:
+        file_size(path)
     return paths
 
 

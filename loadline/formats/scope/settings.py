@@ -14,23 +14,25 @@ from loadline.formats.tables.units import Unit, parse_unit, units_mentioned
 
 _NAMES = {
     "interval": "sample_interval sampling_interval sample_period sampling_period time_interval "
-    "time_step time_increment interval increment dt delta_t tinc tinterval xinc xincr x_increment "
-    "hresolution signal_resolution horizontal_interval wf_increment abtastintervall",
+    "time_step time_increment interval increment dt delta delta_t delta_x tinc tinterval xinc "
+    "xincr x_increment hresolution signal_resolution horizontal_interval wf_increment "
+    "abtastintervall",
     "rate": "sample_rate sampling_rate sample_frequency sampling_frequency fs abtastrate",
     "start": "start t0 tstart start_time xorg x_origin xzero xstart hoffset",
     "length": "record_length memory_length points",
     "time_unit": "horizontal_unit horizontal_units xunit xunits x_unit hunit time_unit zeiteinheit",
     "unit": "vertical_unit vertical_units yunit yunits y_unit vunit voltage_unit amplitude_unit "
-    "vertikale_einheit",
+    "base_unit y_unit_label vertikale_einheit",
     "any_unit": "unit",
-    "source": "source channel channel_data trace_name waveform_source quelle",
-    "scale": "vertical_scale",
+    "source": "source channel channel_data trace_name waveform_source multi_channel_source quelle",
+    "scale": "vertical_scale voltbase",
     "gain": "yinc y_increment ymult vertical_gain gain scale scale_factor volts_per_count",
     "offset": "yorg y_origin yzero add_offset",
     "reference": "yref y_reference yoff",
     "unsigned_offset": "offset vertical_offset",  # added by some makers, subtracted by others
     "other": "model model_number serial_number firmware firmware_version label labels date "
-    "waveform_data waveform_type probe probe_atten probe_attenuation horizontal_scale mode",
+    "waveform_data waveform_type probe probe_atten probe_attenuation horizontal_scale mode "
+    "vertical_units_div vertical_units_extend_div",
 }
 _KEYS = {name_key(name): key for key, names in _NAMES.items() for name in names.split()}
 _TAG = re.compile(r"(?i)((?:ch(?:annel)?|c) ?\d|analog)\s*[:_ ]\s*(?=\S)")
@@ -77,6 +79,11 @@ class Settings:
             return [settings[0].text]
         return list(dict.fromkeys(own or shared))
 
+    def channels(self) -> list[int]:
+        """Return the numbers of the channels that the settings speak of, in rising order."""
+        tags = {setting.channel for group in self._by_key.values() for setting in group}
+        return sorted(filter(None, tags | set(map(channel_number, self.texts("source")))))
+
     def time_unit(self) -> str:
         """Return the stated unit of the horizontal axis, or an empty string."""
         return next(iter(self.texts("time_unit")), "")
@@ -108,7 +115,7 @@ def _number(setting: Setting, base: str, default: Unit | None) -> float | None:
 @lru_cache(maxsize=1024)
 def _parse_line(line: str, separator: str) -> tuple[Setting, ...]:
     """Return the settings in a line, each written as ``name,value,value`` or ``name: value``."""
-    line = uncomment(line)
+    line = re.sub(r"\s+:", ":", uncomment(line))  # colons may be lined up with tabs
     if "\t" in line or ";" in line:
         cells = split_cells(line.replace(";", "\t"), "\t")
     elif separator == ",":

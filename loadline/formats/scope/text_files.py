@@ -1,13 +1,15 @@
 """Traces saved as text, or in a workbook."""
 
+import re
 from pathlib import Path
 
 from loadline.base.errors import InputError, warn
-from loadline.base.typing import PathLike
+from loadline.base.typing import PathLike, Real
 from loadline.formats.scope.capture import Channel
 from loadline.formats.scope.channels import channel_number
 from loadline.formats.scope.columns import Columns, is_time, to_channels, with_bare_unit
 from loadline.formats.scope.options import ScopeOptions, option
+from loadline.formats.scope.pairs import header_file
 from loadline.formats.scope.settings import Settings, setting_key
 from loadline.formats.tables.cells import is_number, parse_number
 from loadline.formats.tables.files import open_sheet
@@ -16,12 +18,22 @@ from loadline.formats.tables.layout import Layout, short_header
 from loadline.formats.tables.lines import split_cells
 from loadline.formats.tables.sheet import DecimalMarkError, Sheet
 from loadline.formats.tables.units import Unit, parse_unit
-from loadline.formats.text import locate, read_text
+from loadline.formats.text import read_text
+
+_NEXT_CHANNEL = re.compile(r"\n#(?i: ?channel ?[:=] ?ch)")  # Hantek stacks its channels
+_ASSIGNMENT = re.compile(r"[:=] ?[-+]?\d")
+# The bare numbers above the samples in a Tektronix .dat file. Old models write the first four.
+_BARE_SETTINGS = ("Record Length", "Sample Interval", "Trigger Point", "Trigger Time", "Start")
 
 
 def read_text_trace(path: PathLike, options: ScopeOptions) -> list[Channel]:
     """Read the channels of a text file or a workbook."""
     sheet = open_sheet(path, decimal=options.decimal, encoding=options.encoding)
+    tables = sheet.split(_NEXT_CHANNEL)
+    return [channel for table in tables for channel in _read_table(table, Path(path), options)]
+
+
+def _read_table(sheet: Sheet, path: Path, options: ScopeOptions) -> list[Channel]:
     if sheet.is_cut_short():
         raise InputError(f"{sheet.where(-1)} is cut short. Copy or save the file again.")
     headings = _headings(sheet)
@@ -32,7 +44,9 @@ def read_text_trace(path: PathLike, options: ScopeOptions) -> list[Channel]:
         values = sheet.numbers(units)
     except DecimalMarkError as error:
         raise InputError(f"{error} Or set {option('decimal')}.") from None
-    settings = Settings([*_setting_lines(sheet), *_companion(Path(path))], sheet.layout.separator)
+    bare = _bare_settings(values)
+    values = values[:, len(bare) :]
+    settings = Settings([*_setting_lines(sheet), *bare, *_companion(path)], sheet.layout.separator)
     lengths = settings.numbers("length")
     if lengths and values.shape[1] < min(lengths) - 1:
         warn(
@@ -68,7 +82,10 @@ def _header_is_setting(layout: Layout) -> bool:
     """Return whether the line taken for the header is only the last of the settings."""
     column = layout.numeric[0] if layout.numeric else 0
     labels = [heading.label for heading in layout.headings[max(column - 1, 0) : column + 1]]
-    return any(setting_key(label) not in (None, "source") for label in labels if label)
+    above_numbers = (layout.headings[n].label for n in layout.numeric)
+    return any(setting_key(label) not in (None, "source") for label in labels) or any(
+        _ASSIGNMENT.search(label) and not channel_number(label) for label in above_numbers
+    )
 
 
 def _refuse_short_header(sheet: Sheet) -> None:
@@ -96,9 +113,21 @@ def _setting_lines(sheet: Sheet) -> list[str]:
     return lines + ["\t".join(cells) for cells in (*stacked, *aside) if any(cells)]
 
 
+def _bare_settings(values: Real) -> list[str]:
+    """Return the first rows of a lone column as settings, if the very first counts the rest."""
+    count = values.shape[1] - values[0, 0] if len(values) == 1 and values.shape[1] > 9 else 0
+    if count not in (4, 5) or not 0 < values[0, 1] < 1:
+        return []
+    rows = zip(_BARE_SETTINGS, values[0, : int(count)].tolist(), strict=False)
+    return [f"{name}\t{value!r}" for name, value in rows]
+
+
 def _companion(path: Path) -> list[str]:
     """Return the settings that Rohde & Schwarz write to x.csv for the samples in x.Wfm.csv."""
-    if not path.stem.lower().endswith(".wfm"):
-        return []
-    header = locate(path.stem[: -len(".wfm")] + path.suffix, path.parent)
-    return read_text(header).split("\n") if header.is_file() else []
+    header = header_file(path)
+    text = read_text(header) if header else ""
+    text = re.sub(r"(?m)^(MultiChannelSource):\d+", r"\1", text)  # a list starts with its length
+    several = re.search(r"(?m)^MultiChannelExport:On", text)
+    # It describes both one channel and several, whichever were saved.
+    unused = ("Source", "VerticalScale", "BaseUnit") if several else ("MultiChannel",)
+    return [line.replace(":", "\t") for line in text.split("\n") if not line.startswith(unused)]

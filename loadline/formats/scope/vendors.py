@@ -12,13 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from loadline.base.errors import InputError
+from loadline.base.errors import InputError, warn
 from loadline.base.typing import PathLike, Real
 from loadline.formats.scope.capture import Channel
 from loadline.formats.scope.options import ScopeOptions, option
+from loadline.formats.scope.pairs import header_file
 from loadline.formats.scope.timebase import TimeBase
 from loadline.formats.tables.units import Unit, parse_unit
-from loadline.formats.text import locate, read_bytes, reading_as
+from loadline.formats.text import read_bytes, reading_as
 
 SIGNATURE = re.compile(
     rb"(?:AG|RG)\d\d.{0,8}\0|..:WFM#|.{0,64}WAVEDESC|<\?xml.*SaveItemType|.*\$PublicInfo|.*NR_PT:",
@@ -41,10 +42,7 @@ def read_vendor_file(path: PathLike, head: bytes, options: ScopeOptions) -> list
             f"{path} is not text. Reading a scope's binary files needs the extra 'scopes': "
             "install loadline-rf[scopes], or run 'pip install RigolWFM'."
         ) from None
-    name = Path(path).name
-    if name.lower().endswith(".wfm.bin"):  # Rohde & Schwarz keep the header in x.bin
-        header = locate(name[: -len(".wfm.bin")] + name[-len(".bin") :], Path(path).parent)
-        path = header if header.is_file() else path
+    path = header_file(Path(path)) or path
     try:
         model = wfm.detect_model(str(path))
     except wfm.Parse_WFM_Error:
@@ -56,7 +54,10 @@ def read_vendor_file(path: PathLike, head: bytes, options: ScopeOptions) -> list
             return _keysight(path)
         if model == "Tek":
             return _tektronix(wfm, path, head, options)
-        channels = _channels(wfm.Wfm.from_file(str(path), model), path)
+        waveform = wfm.Wfm.from_file(str(path), model)
+        if model == "Siglent":
+            _warn_of_probes(waveform, path)
+        channels = _channels(waveform, path)
         return [_lecroy(channels[0], head)] if model == "LeCroy" else channels
 
 
@@ -74,6 +75,17 @@ def _channels(waveform: Any, path: PathLike) -> list[Channel]:
         samples = np.asarray(channel.volts, dtype=float)
         channels.append(Channel(str(path), channel.name.replace(" ", ""), samples, time, unit))
     return channels
+
+
+def _warn_of_probes(waveform: Any, path: PathLike) -> None:
+    """Siglent's scale may lack the probe's factor, which only one revision is known to need."""
+    for channel in waveform.channels:
+        if channel.probe_value != 1 and channel.waveform.header.revision != "V4.0":
+            name = channel.name.replace(" ", "")
+            warn(
+                f"{path}: the probe factor {channel.probe_value:g} of {name} is not applied. If "
+                f"the samples are that much too small, give it as 'probe' under [channels.{name}]."
+            )
 
 
 def _as_meant(value: float) -> float:

@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 
 from loadline.base.errors import InputError, some, suggest, warn
 from loadline.base.typing import PathLike, Real
-from loadline.formats.tables.cells import parse_number
+from loadline.formats.tables.cells import is_number, parse_number
 from loadline.formats.tables.files import open_sheet
 from loadline.formats.tables.headings import Heading, name_key, parse_heading
+from loadline.formats.tables.lines import split_cells
 from loadline.formats.tables.sheet import Sheet
 from loadline.formats.tables.units import Unit, parse_unit, units_mentioned
 from loadline.formats.tables.writing import FORMULA
@@ -140,8 +141,11 @@ class _Names:
         return self._by_key.get(name_key(heading.label)) or self._by_key.get(name_key(heading.name))
 
     def nearest(self, heading: Heading) -> Column | None:
+        """Return the column with nearly that name, or else the only one with that unit."""
         keys = difflib.get_close_matches(name_key(heading.name), self._by_key, n=1, cutoff=0.8)
-        return self._by_key[keys[0]] if keys else None
+        unit = parse_unit(heading.unit)
+        alike = [column for column in self.columns if unit and column.unit == unit.base]
+        return self._by_key[keys[0]] if keys else alike[0] if len(alike) == 1 else None
 
 
 def _match(sheet: Sheet, names: _Names, unknown: str) -> dict[int, Column]:
@@ -187,12 +191,21 @@ def _in_order(sheet: Sheet, columns: Sequence[Column]) -> dict[int, Column]:
     required = [column for column in columns if column.required]
     width = len(sheet.layout.headings)
     filled = [n for n in range(width) if any(any(row[n : n + 1]) for row in sheet.layout.sample)]
-    if len(filled) != len(required):
+    if len(filled) != len(required) or _is_matrix(sheet):
         raise InputError(
             f"{sheet.place} has {len(filled)} columns and no header. Add a first line that names "
             f"them; {some([column.name for column in required])} are needed."
         )
     return dict(zip(filled, required, strict=True))
+
+
+def _is_matrix(sheet: Sheet) -> bool:
+    """Return whether the columns of numbers have numbers as headings, beside a corner cell."""
+    layout = sheet.layout
+    tops = [sheet.first_row(), *(split_cells(line, layout.separator) for line in layout.above[-1:])]
+    return 2 < len(layout.numeric) == len(layout.headings) and any(
+        list(map(is_number, top)) == [False] + [True] * (len(layout.numeric) - 1) for top in tops
+    )
 
 
 def _check_rows(sheet: Sheet) -> None:

@@ -11,14 +11,15 @@ _TRANSLATIONS = {
     "file": "filename datei dateiname fichier archivo fichero arquivo ficheiro bestand plik "
     "файл 文件 文件名 ファイル ファイル名 파일",
     "time": "times zeit temps tiempo tempo tijd tid czas čas aika время 时间 時間 시간",
-    "channel": "ch chan chn kanal kanaal kanał canal canale voie "
-    "канал 通道 チャンネル チャネル 채널",
+    "channel": "ch chan chn kanal kanaal kanał kanava canal canale voie "
+    "канал κανάλι 通道 チャンネル チャネル 채널",
     "frequency": "freq frequenz fréquence frecuencia frequenza frequência "
     "частота 频率 周波数 주파수",
     "temperature": "temp temperatur température temperatura температура 温度 온도",
     "voltage": "spannung tension tensione tensão voltaje напряжение 电压 電圧 전압",
     "current": "strom courant corriente corrente ток 电流 電流 전류",
     "gate": "grille puerta затвор",
+    "drain": "drenaje drenador сток",
     "case": "fall cas caso",
     "record": "aufnahme enregistrement registro",
     "harmonic": "harmonische harmonique armónico armonica гармоника",
@@ -86,7 +87,8 @@ def _split(text: str) -> tuple[str, str]:
         if parts := _BRACKETED.fullmatch(text, match.start()):
             name = (text[: match.start()].rstrip(" _/") + parts[3]).strip()
             unit = parts[2].strip().removeprefix("in ")
-            if parse_unit(unit) or not (parts[3] or unit.isdigit()):
+            numbering = unit.isdigit() or words(unit)[:1] == ("channel",)  # Id(2), V(ch1)
+            if parse_unit(unit) or not (parts[3] or numbering):
                 return name, "" if unit.lower() in _NO_UNIT else unit
     parts = _SUFFIXED.fullmatch(text)
     if parts and parse_unit(parts[2]) and not _LETTERED.intersection(words(parts[1])[-1:]):

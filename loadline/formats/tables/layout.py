@@ -86,8 +86,9 @@ def find_layout(
         for offset, line in islice(iter_lines(text, path), _MOST_LINES_ABOVE):
             yield _Line(offset, line, split_cells(uncomment(line), separator))
 
-    top = _by_names(head(), known, separator) if known else None
-    labelled = numeric[:1] == [1] and not next(iter(rows.values()))[0]
+    last = next(iter(rows.values()))
+    top = _by_names(head(), known, separator, _filled(last)) if known else None
+    labelled = numeric[:1] == [1] and not last[0]
     top = top or _by_numbers(head(), numeric, separator, labelled)
     if top is None:
         raise InputError(f"{path} holds no table of numbers. Check that it is the right file.")
@@ -122,28 +123,33 @@ def short_header(place: str, names: int, cells: int) -> InputError:
 
 
 def _by_names(
-    lines: Iterator[_Line], known: Callable[[Heading], bool], separator: str
+    lines: Iterator[_Line], known: Callable[[Heading], bool], separator: str, width: int
 ) -> _Top | None:
-    """Take as the header the line with the most known headings, if one has several."""
+    """Take as the header the line with the most known headings, if one has several.
+
+    Settings may list the same names, so of equals it is the one as wide as the rows, `width`.
+    """
     head = list(islice(lines, _LINES_SEARCHED_FOR_NAMES))
 
-    def merit(line: _Line) -> tuple[bool, int]:
+    def merit(line: _Line) -> tuple[bool, int, bool]:
         names = _names(line, separator)
         count = 0 if any(map(is_number, names)) else sum(map(known, map(parse_heading, names)))
         # A comment that explains the columns may name more of them than the header does.
         prose = is_comment(line.text) and count < _filled(names) - 1
-        return (False, 0) if count < 2 or prose else (not is_comment(line.text), count)
+        if count < 2 or prose:
+            return False, 0, False
+        return not is_comment(line.text), count, _filled(names) == width
 
     merits = list(map(merit, head))
-    if not any(count for _, count in merits):
+    if not any(count for _, count, _ in merits):
         return None
     best = merits.index(max(merits))
     names = _names(head[best], separator)
     above, last, units = head[:best], best, []
     if any(_is_row_of_units(line.cells) for line in head[best + 1 : best + 2]):
         last, units = best + 1, head[best + 1].cells
-    elif above and len(above[-1].cells) == len(names) and _are_units(above[-1].cells):
-        units = above.pop().cells
+    else:
+        units = _pop_units(above, names)
     return _Top(above, names, _aligned(units, names, separator), head[last].end)
 
 
@@ -179,8 +185,15 @@ def _by_numbers(
         names = _names(above[n], separator)
         if _are_names(names, numeric, separator):
             del above[n]
+            units = units or (_pop_units(above, names) if n == len(above) else [])
             return _Top(above, names, _aligned(units, names, separator), first.offset)
     return _Top(above, [], units, first.offset)
+
+
+def _pop_units(above: list[_Line], names: list[str]) -> list[str]:
+    """Take a row of units that stands just above the names out of the lines `above`."""
+    cells = above[-1].cells if above else []
+    return above.pop().cells if len(cells) == len(names) and _are_units(cells) else []
 
 
 def _footer(rows: dict[int, list[str]], numeric: list[int], end: int) -> int:

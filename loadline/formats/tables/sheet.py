@@ -1,9 +1,10 @@
 """A table in a file, with its columns as the file has them."""
 
 import logging
+import re
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 
 import numpy as np
 
@@ -32,6 +33,7 @@ _log = logging.getLogger(__name__)
 # block with something else in it is read cell by cell.
 _BLOCK = 200_000
 _ROWS_WITH_SETTINGS = 40
+_MOST_TABLES = 32
 
 
 class DecimalMarkError(InputError):
@@ -62,6 +64,21 @@ class Sheet:
         self.layout = find_layout(self._text, place, known, decimal)
         cells = self._text.count("\n", self.layout.start) * (len(self.layout.numeric) - 1)
         check_limit(cells, MAX_SAMPLES, f"values in {place}")
+
+    def split(self, opening: re.Pattern[str]) -> list["Sheet"]:
+        """Return the tables that follow one another, each after the first with an `opening`."""
+        cuts = [match.start() for match in opening.finditer(self._text, self.layout.start)]
+        if not cuts:
+            return [self]
+        check_limit(len(cuts), _MOST_TABLES, f"tables in {self.place}")
+        return [  # with empty lines in front, so that the lines keep their numbers
+            Sheet(
+                "\n" * (line_at(self._text, start) - 1) + self._text[start:end],
+                self.place,
+                decimal=self._decimal,
+            )
+            for start, end in pairwise([0, *cuts, len(self._text)])
+        ]
 
     def where(self, row: int) -> str:
         """Name the file and the line of a row."""

@@ -155,6 +155,19 @@ def test_a_tektronix_file_is_named_after_its_file(tmp_path):
     assert trace["unit"].item() == "A"
 
 
+def test_a_probe_factor_that_may_be_missing_is_named(tmp_path):
+    header = bytearray(2048)
+    for offset, layout, *values in (
+        (0, "2I", 2, 1), (20, "dI", 0.5, 8), (408, "dI", 1e-7, 8), (488, "IdI", 3, 125e6, 8),
+        (576, "d", 10),
+    ):  # fmt: skip
+        struct.pack_into(f"<{layout}", header, offset, *values)
+    (tmp_path / "siglent.bin").write_bytes(header + bytes([128, 153, 103]))
+    with pytest.warns(LoadlineWarning, match="probe factor 10 of CH1 is not applied"):
+        trace = read_scope(tmp_path / "siglent.bin")
+    np.testing.assert_allclose(trace["volts"], [[0, 0.5, -0.5]])
+
+
 def test_isf_as_text_and_at_the_rail(read):
     preamble = isf(CODES[0]).split(b"#")[0].replace(b"ENC BIN", b"ENC ASC")
     assert_signal(read(preamble + ",".join(map(str, CODES[0])).encode()), ["Ch1"])

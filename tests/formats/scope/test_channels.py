@@ -3,8 +3,12 @@ import pytest
 import xarray as xr
 
 from loadline.base.errors import InputError
-from loadline.formats.scope import ScopeOptions, find_channel, read_record
+from loadline.formats.scope import ScopeOptions, find_channel, read_record, record_files
 from tests.formats.scope.signals import TIME, assert_signal, rows
+
+
+def read_cell(cell, folder, **options):
+    return read_record(record_files(cell, folder), ScopeOptions(**options))
 
 
 def trace(*names):
@@ -30,6 +34,7 @@ def test_no_guess_between_channels():
     [
         ("F0000CH1.CSV", "F0000CH2.CSV", "f0000ch*.csv"),
         ("C1Trace7.txt", "C2Trace7.txt", "C?Trace7.txt"),
+        ("C100007.txt", "C200007.txt", "C200007.txt|C100007.txt"),
         ("ch2ref_Ch1.csv", "ch1ref_Ch2.csv", "ch2ref_Ch1.csv | ch1ref_Ch2.csv"),
         ("batch2.csv", "batch1.csv", "batch2.csv|batch1.csv"),
     ],
@@ -37,12 +42,12 @@ def test_no_guess_between_channels():
 def test_one_file_for_each_channel(tmp_path, first, second, cell):
     (tmp_path / first).write_text("Time,Ampl\n" + rows("{t},{a}"))
     (tmp_path / second).write_text("Time,Ampl\n" + rows("{t},{b}"))
-    assert_signal(read_record(cell, tmp_path))
+    assert_signal(read_cell(cell, tmp_path).sortby("channel"))
 
 
 def test_the_content_names_a_channel_before_the_file_name_does(tmp_path):
     (tmp_path / "x_CH2.csv").write_text("Source,CH1\nSecond,Volt\n" + rows("{t},{a}"))
-    assert_signal(read_record("x_CH2.csv", tmp_path), ["CH1"])
+    assert_signal(read_cell("x_CH2.csv", tmp_path), ["CH1"])
 
 
 def write_sine(path, time):
@@ -52,7 +57,7 @@ def write_sine(path, time):
 def test_a_skew_of_part_of_a_sample_is_taken_out(tmp_path):
     write_sine(tmp_path / "C1.txt", TIME)
     write_sine(tmp_path / "C2.txt", TIME + 3e-9)
-    both = read_record("C?.txt", tmp_path)
+    both = read_cell("C?.txt", tmp_path)
     time = both.start + both.interval * both["sample"].values
     np.testing.assert_allclose(both["volts"], [np.sin(4e6 * np.pi * time)] * 2, atol=1e-7)
 
@@ -62,16 +67,16 @@ def test_files_of_different_acquisitions_are_refused(tmp_path, time):
     write_sine(tmp_path / "C1.txt", TIME)
     write_sine(tmp_path / "C2.txt", time)
     with pytest.raises(InputError, match="different time bases"):
-        read_record("C?.txt", tmp_path)
+        read_cell("C?.txt", tmp_path)
 
 
 def test_a_record_is_one_acquisition(tmp_path):
     (tmp_path / "a_CH1.csv").write_text(rows("{t},{a}") + rows("{t},{b}"))
     (tmp_path / "b_CH1.csv").write_text(rows("{t},{a}") + rows("{t},{b}"))
     with pytest.raises(InputError, match=r"2 segments.*'segment' under"):
-        read_record("a_CH1.csv", tmp_path)
-    assert_signal(read_record("a_CH1.csv", tmp_path, ScopeOptions(segment=1)), ["CH1"])
+        read_cell("a_CH1.csv", tmp_path)
+    assert_signal(read_cell("a_CH1.csv", tmp_path, segment=1), ["CH1"])
     with pytest.raises(InputError, match="same name"):
-        read_record("*.csv", tmp_path)
+        read_cell("*.csv", tmp_path)
     with pytest.raises(InputError, match="No file"):
-        read_record("c*.csv", tmp_path)
+        read_cell("c*.csv", tmp_path)

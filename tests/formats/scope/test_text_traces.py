@@ -99,6 +99,18 @@ LAYOUTS = {
     "coarse time": HEADER + rows("{t:.7f},{a},{b}"),
     "two-digit time": HEADER + rows("{t:.1e},{a},{b}"),
     "units in capitals after IN": "IN S,CH1 IN MV,CH2 IN V\n" + rows("{t},{ma},{b}"),
+    "units above the names": "s,mV,V\n" + HEADER + rows("{t},{ma:.1f},{b}"),
+    "digital channels": "x-axis,CH1,CH2,D0-D7\nsecond,Volt,Volt,\n" + rows("{t},{a},{b},{n}"),
+    "a channel in brackets": "Time Tags (Channel 1),CH1,CH2\n" + PLAIN,
+    "settings named like units": "Source,CH1,Source,CH2\nVertical Units,V,Vertical Units,V\n"
+    "Vertical Units Div,0,Vertical Units Div,0\nWaveform Data,,Waveform Data,\n"
+    + rows("{t},{a},{t},{b},"),
+    "colons lined up": "Start\t\t :,-0.8us\nTime interval\t :,0.008uS\nindex,CH1,CH2\n"
+    + rows("{n},{a},{b}"),
+    "channels one below the other": "#CHANNEL:CH1\nIndex,Time(s),Volt(V)\n"
+    + rows("{n},{t},{a}")
+    + "\n#CHANNEL:CH2\nIndex,Time(s),Volt(mV)\n"
+    + rows("{n},{t},{mb}"),
     "footer": HEADER + PLAIN + "End of data\n",
 }
 
@@ -121,6 +133,8 @@ def test_every_layout_reads_as_the_clean_file(read, layout):
         (",CH2,CH1\nSecond,Volt,Volt", ["CH2", "CH1"]),
         (",CH2,CH1\nTime (s),Voltage (V),Voltage (V)", ["CH2", "CH1"]),
         ('"Channel Data","CH 3","CH 4"\n"Attenuation =",10,1\nTime,Volt,Volt', ["CH 3", "CH 4"]),
+        ("Vertical Scale,CH2: 0.5,CH4: 1\nSecond,Volt,Volt", ["CH2", "CH4"]),
+        ("Min Bandwidth: 0,Max Bandwidth: 1e9,Count: 1", ["CH1", "CH2"]),
         ("in s,C1 in V,C3 in V", ["C1", "C3"]),
         ("Time,A,B", ["A", "B"]),
         ("Zeit,Kanal A,Kanal C\n(s),(V),(V)", ["Kanal A", "Kanal C"]),
@@ -143,6 +157,10 @@ AMBIGUITIES = {
         "Time;CH1;CH2\nticks;V;V\n" + rows("{us};{a};{b}"), {"time_unit": "us"}, -8e-7
     ),
     "unit": (HEADER + MILLI, {"unit": "mV"}, -8e-7),
+    "unit that the scale belies": (
+        "#timebase=200000(ps)\n,#voltbase=500000(uV)\n" + rows("{t},{ma}.0001,{mb}.0001"),
+        {"unit": "mV"}, -8e-7,
+    ),
     "unit unknown": ("Time,CH1 (x10),CH2\n" + PLAIN, {"unit": "V"}, -8e-7),
 }  # fmt: skip
 
@@ -239,6 +257,21 @@ def test_settings_in_a_file_of_their_own(tmp_path):
     (tmp_path / "x.csv").write_text("SignalResolution:8e-009:\nXStart:-8e-007:\n")
     (tmp_path / "x.Wfm.csv").write_text(rows("{a};{b}"))
     assert_signal(read_scope(tmp_path / "x.Wfm.csv"))
+
+
+@pytest.mark.parametrize(("export", "names"), [("On", ["CH1", "CH3"]), ("Off", ["Ch3Wfm1"])])
+def test_that_file_names_the_channels_that_were_saved(tmp_path, export, names):
+    (tmp_path / "x.csv").write_text(
+        f"SignalResolution:8e-009:\nXStart:-8e-007:\nSource:Ch3Wfm1:\nMultiChannelExport:{export}:\n"
+        "MultiChannelSource:4:C1W1:None:C3W1:None:\n"
+    )
+    (tmp_path / "x.Wfm.csv").write_text(rows(";".join(["{a}", "{b}"][: len(names)])))
+    assert_signal(read_scope(tmp_path / "x.Wfm.csv"), names)
+
+
+def test_settings_as_bare_numbers_above_the_samples(read):
+    assert_signal(read("200\n8e-009\n100\n0.25\n-8e-007\n" + rows("{a}")), ["CH1"])
+    assert_signal(read("200\n8e-009\n100\n0.25\n" + rows("{a}")), ["CH1"], start=0)
 
 
 def test_too_many_samples(read, monkeypatch):
