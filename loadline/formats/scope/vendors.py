@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from loadline.base.errors import InputError, warn
+from loadline.base.errors import InputError, missing_extra, warn
 from loadline.base.typing import PathLike, Real
 from loadline.formats.scope.capture import Channel
 from loadline.formats.scope.options import ScopeOptions, option
@@ -38,10 +38,7 @@ def read_vendor_file(path: PathLike, head: bytes, options: ScopeOptions) -> list
     try:
         from RigolWFM import wfm
     except ImportError:
-        raise InputError(
-            f"{path} is not text. Reading a scope's binary files needs the extra 'scopes': "
-            "install loadline-rf[scopes], or run 'pip install RigolWFM'."
-        ) from None
+        raise missing_extra(f"{path} is not text. Reading it", "scopes", "RigolWFM") from None
     path = header_file(Path(path)) or path
     try:
         model = wfm.detect_model(str(path))

@@ -205,7 +205,7 @@ def test_a_fault_is_named(read, message):
 
 def test_the_missing_extra_is_named(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "RigolWFM", None)
-    with pytest.raises(InputError, match=r"loadline-rf\[scopes\]"):
+    with pytest.raises(InputError, match=r"extra 'scopes'.*\.\[scopes\]"):
         read(FILES["keysight"])
 
 
