@@ -14,12 +14,9 @@ import pandas as pd
 import xarray as xr
 
 import loadline
-from loadline.devices.deembedding import deembed
 from loadline.devices.demo_device import demo_device
 from loadline.devices.fet import Condition
-from loadline.formats.device_file import read_device
-from loadline.records.run import terminals_of
-from tests.models import CORNERS, doubled_device, simulated_run, sweeps
+from tests.models import CORNERS, doubled_device, power_bar, simulated_run, sweeps
 
 
 def row(label: str, predicted: xr.Dataset, true: xr.Dataset | pd.DataFrame, chosen=slice(None)):
@@ -40,6 +37,7 @@ def reference(folder: Path) -> None:
         ("the paper's table", loadline.build_model(run, device=device, method="paper"), False),
         ("waveform correction (default)", default, False),
         ("time-domain form", default, True),
+        ("default, trap feedback left out", default.assign(trap_feedback=("bias", [0.0])), False),
         (
             "default, a fifth of the records",
             loadline.build_model(run.isel(record=slice(0, None, 5)), device=device),
@@ -49,14 +47,12 @@ def reference(folder: Path) -> None:
     ):
         result = loadline.simulate(model, folder / "cases.csv", time_domain=time_domain)
         row(label, result, expected, expected["inside"] == 1)
-    terminals = terminals_of(exact)
-    left = deembed(read_device(device), terminals, exact["frequency"].values)[1][:, 0, 1]
-    share = 100 * abs(left / terminals[:, 1, 1])
-    print(f"The capacitance table misses up to {share.max():.1f} % of the exact gate current.\n")
+    print(f"The default model's trap feedback is {100 * default['trap_feedback'].item():.2f} %.\n")
 
 
 def built_in() -> None:
     gan, gaas = demo_device(), demo_device("demo-gaas")
+    bar, shorted = power_bar(gan), sweeps(29, scale=0.35, zload2=0.5)
     run = simulated_run(gan)
     model = loadline.build_model(run, device=gan)
     tuned = [run, simulated_run(gan, injection=0.25, seed=1)]
@@ -72,6 +68,7 @@ def built_in() -> None:
             gan,
             sweeps(15, vg_dc=-2.35, vd_dc=24, temperature=55),
         ),
+        ("a 50 V, 3.2 A bar, second harmonic shorted", simulated_run(bar, top=3.6), bar, shorted),
         ("`demo-gaas`, 2 V", simulated_run(gaas), gaas, sweeps(2)),
     ):
         built = model if records is run else loadline.build_model(records, device=truth)

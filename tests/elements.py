@@ -6,6 +6,15 @@ from loadline.hb.element import Response, Voltages
 from loadline.hb.jacobian import admittance
 
 
+def phasors(lines, drive):
+    """Return distorted voltages around the built-in transistor's bias: (2, lines)."""
+    values = np.random.default_rng(3).normal(size=(2, lines, 2)).view(complex)[..., 0]
+    values *= drive * np.array([[0.05], [0.4]])
+    values[:, 0] = -2.35, 25
+    values[:, 1] = drive * np.exp(0.7j) * np.array([1, -8 + 2j])
+    return values
+
+
 def assert_exact_jacobian(elements, spectrum, tones, phasors, step=1e-6, tolerance=1e-5):
     """Compare the analytic ∂I/∂V at `phasors` (ports, lines) with central differences."""
     phasors = np.array(phasors, complex)

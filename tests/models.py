@@ -62,6 +62,21 @@ def doubled_device(truth):
     return truth.assign({n: 2 * truth[n] for n in twice} | {n: truth[n] / 2 for n in half})
 
 
+def power_bar(truth, vg_dc=-2.9):
+    """Return a built-in transistor as a 50 V, 3.2 A bar with stronger traps."""
+    bar = truth.assign_coords(capacitance_vds=2 * truth["capacitance_vds"])
+    bar = bar.assign({name: 4 * bar[name] for name in ("c11", "c12", "c21", "c22")})
+    channel = {"peak_current": 3.2, "transconductance": 1.3, "pinch_off": -3.0, "knee": 5.0}
+    slow = {
+        "trap_reference": 50.0,
+        "trap_shift": 0.35,
+        "trap_knee": 0.35,
+        "thermal_resistance": 3.0,
+    }
+    access = {"rg": 0.4, "rd": 0.25, "rs": 0.1, "diode_breakdown_voltage": 200.0}
+    return bar.assign(channel | slow | access).assign(vg_dc=vg_dc, vd_dc=50.0)
+
+
 def quietly(function, *arguments, **options):
     """Call a function whose warnings are beside the point."""
     with warnings.catch_warnings(action="ignore", category=LoadlineWarning):

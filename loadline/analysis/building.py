@@ -11,9 +11,11 @@ import xarray as xr
 
 from loadline.analysis.gate_conduction import fit_diodes
 from loadline.analysis.self_check import judge, self_check
+from loadline.analysis.trap_feedback import trap_feedback
 from loadline.base.errors import InputError, some, warn
 from loadline.base.parallel import in_parallel, serial_blas
 from loadline.base.typing import Bool, Complex, Index, Real
+from loadline.devices.capacitances import CapacitiveCore
 from loadline.devices.deembedding import deembed
 from loadline.devices.parasitics import PARASITICS
 from loadline.records.run import temperatures_of, terminals_of
@@ -61,6 +63,14 @@ class _Records:
         voltage, current = deembed(device, given, self.frequency)
         return LoadLines.referred_to_gate(voltage, current[:, 1], self.bias)
 
+    def with_gate_current(self, device: xr.Dataset) -> tuple[LoadLines, Complex]:
+        """Return the load lines, and in their phase the Ig1 that the device does not explain."""
+        voltage, current = deembed(device, self.terminals, self.frequency)
+        gate, drain = (
+            LoadLines.referred_to_gate(voltage, current[:, n], self.bias) for n in (0, 1)
+        )
+        return drain, gate.current[:, 1]
+
 
 @serial_blas()
 def build(
@@ -93,6 +103,7 @@ def build(
     holes = _check_coverage(lines, biases)
     surfaces = fit_surface(lines, pilot)
     common = xr.merge([device, bias_variables(biases)], combine_attrs="override")
+    common["trap_feedback"] = _trap_feedback(records, device, surfaces.whole)
     common.attrs = {"kind": "model", "current_source": "load-line", "method": method}
     seen = folds_of(len(lines)) != 0
     blind = common.assign(
@@ -151,9 +162,8 @@ def _screen(
     records: _Records, device: xr.Dataset, biases: Biases
 ) -> tuple[Surface, dict[int, tuple[str, str]]]:
     """Return a first surface, and the label and likely fault of each outlier by its row."""
-    voltage, current = deembed(device, records.terminals, records.frequency)
-    lines = LoadLines.referred_to_gate(voltage, current[:, 1], records.bias)
-    screening.check_wiring(lines, current[:, 0, 1])
+    lines, gate_current = records.with_gate_current(device)
+    screening.check_wiring(lines, gate_current)
     for bias, where in enumerate(_places(biases)):
         screening.check_variety(lines[lines.bias == bias], where)
     pilot = fit_pilot(lines, condition_terms(biases.conditions, biases.tolerance))
@@ -177,6 +187,23 @@ def _screen(
     )
     named = zip(suspects.labels.tolist(), causes, strict=True)
     return pilot, dict(zip(np.flatnonzero(wild).tolist(), named, strict=True))
+
+
+def _trap_feedback(records: _Records, device: xr.Dataset, surface: Surface) -> xr.Variable:
+    """Return η for each bias."""
+    feedback = np.zeros(len(surface.bias_terms))
+    for bias in range(len(feedback) if "c11" in device else 0):
+        own = records[records.bias == bias]
+        feedback[bias] = trap_feedback(
+            CapacitiveCore.of(device), surface, *own.with_gate_current(device), own.frequency
+        )
+    if feedback.any():
+        _log.info(
+            "The gate currents confirm that traps raise the drain's hold on the channel, by up to "
+            "%.2g %% of the gate's. The capacitances follow that.",
+            100 * max(feedback, key=abs),
+        )
+    return xr.Variable("bias", feedback, {"units": "1"})
 
 
 def _places(biases: Biases) -> list[str]:

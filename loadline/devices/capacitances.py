@@ -61,18 +61,23 @@ class CapacitiveCore:
 
     def add_to(self, response: Response, voltages: Voltages) -> None:
         table = self.spline(voltages.samples[:, GATE], voltages.samples[:, DRAIN])
-        _accumulate(
-            table,
-            voltages.rates,
-            response.displacement,
-            response.displacement_slope,
-            response.capacitance,
-        )
+        add_displacement(response, table, voltages)
 
     def outside(self, voltages: Voltages) -> Bool:
         samples = voltages.samples[:, :2]
         beyond = (samples < self.limits[:, :1]) | (samples > self.limits[:, 1:])
         return np.asarray(beyond.any(axis=(1, 2)))
+
+
+def add_displacement(response: Response, table: Real, voltages: Voltages) -> None:
+    """Add the current of capacitances that a spline has given at the voltages' samples."""
+    _accumulate(
+        table,
+        voltages.rates,
+        response.displacement,
+        response.displacement_slope,
+        response.capacitance,
+    )
 
 
 def _is_pinched_off(values: Real) -> bool:

@@ -35,7 +35,7 @@ def current_table(vgs: Real, vds: Real, current: Real, known: Bool) -> xr.Datase
 
 
 @dataclass(frozen=True)
-class TableGenerator:
+class DcGenerator:
     """id(vgs, vds): a C2 spline through the table, bounded beyond it.
 
     Attributes:
@@ -78,4 +78,4 @@ def intrinsic(model: xr.Dataset, condition: Condition, time_domain: bool) -> Int
     """Return the table's generator. It has one form, and knows one temperature."""
     own = float(model["temperature"]) if "temperature" in model else _ROOM_TEMPERATURE
     elsewhere = abs(condition.temperature - own) > _SAME_TEMPERATURE
-    return Intrinsic((TableGenerator.of(model),), extrapolated=elsewhere)
+    return Intrinsic((DcGenerator.of(model),), extrapolated=elsewhere)

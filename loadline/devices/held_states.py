@@ -13,8 +13,9 @@ from loadline.base.typing import Bool, Real
 from loadline.devices.demo_device import PEAK_SOFTNESS, ROOM_TEMPERATURE, DemoGenerator
 from loadline.devices.fet import DRAIN, GATE, Fet
 from loadline.devices.surface_generator import SurfaceGenerator
+from loadline.devices.trapped_core import TrappedCore
 from loadline.hb.element import Element, Response, Voltages
-from loadline.table.states import saturate
+from loadline.table.states import PEAK, saturate
 
 
 def slow_states(fet: Fet, voltages: Voltages, weights: Real) -> Real:
@@ -32,24 +33,27 @@ def slow_states(fet: Fet, voltages: Voltages, weights: Real) -> Real:
 
 def holding(fet: Fet, states: Real) -> Fet:
     """Return the transistor with its slow states held at what `slow_states` gave."""
-    return replace(fet, generator=tuple(_held(part, states) or part for part in fet.generator))
+    generator = tuple(_held(part, states) or part for part in fet.generator)
+    others = tuple(
+        replace(part, held=states[PEAK]) if isinstance(part, TrappedCore) else part
+        for part in fet.others
+    )
+    return replace(fet, generator=generator, others=others)
 
 
 @dataclass(frozen=True)
 class _HeldSurface:
-    """A load-line model's time-domain form at fixed s1, s2 and s3."""
+    """A load-line model's time-domain form at fixed s1 to s4."""
 
     generator: SurfaceGenerator
     states: Real
 
     def settled(self, voltages: Voltages, weights: Real, dissipation: float) -> Real:
-        scales, phasors = self.generator.scales, voltages.phasors[:, :2].copy()
-        # The ensemble's variance is that of one waveform which holds the lines of all members,
-        # with their wandering means as further lines.
-        phasors[..., 0] = np.sqrt(2) * (phasors[..., 0] - weights @ phasors[..., 0])
-        lines = np.hstack([np.zeros((2, 1)), *(np.sqrt(weights)[:, None, None] * phasors)])
+        scales, count = self.generator.scales, voltages.spectrum.samples
+        in_a_row = np.hstack(list(voltages.samples))[None]
+        swings = scales.swings(in_a_row, np.repeat(weights / count, count))[0][0]
         heat = (dissipation - scales.power_centre) / scales.power_scale
-        return np.array([saturate(state)[0] for state in (heat, *scales.swings(lines[None])[0][0])])
+        return np.array([saturate(state)[0] for state in (heat, *swings)])
 
     def add_to(self, response: Response, voltages: Voltages) -> None:
         terms = self.generator.spline(voltages.samples[:, GATE], voltages.samples[:, DRAIN])

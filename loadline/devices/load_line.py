@@ -5,9 +5,11 @@ import xarray as xr
 
 from loadline.base.spline import Spline
 from loadline.base.typing import Real
+from loadline.devices.capacitances import CapacitiveCore
 from loadline.devices.fet import DRAIN, Condition, Intrinsic
 from loadline.devices.surface_generator import SurfaceGenerator
 from loadline.devices.table_generator import TableGenerator
+from loadline.devices.trapped_core import TrappedCore
 from loadline.table.biases import NAMES, interpolation_weights
 from loadline.table.region import Region
 from loadline.table.states import StateScales
@@ -22,13 +24,17 @@ _PINCHED_OFF = 0.01  # of the peak current
 def intrinsic(model: xr.Dataset, condition: Condition, time_domain: bool) -> Intrinsic:
     """Return the generator: the paper's table, or the surface with or without its residual."""
     weights, outside = bias_weights(model, condition)
-    if time_domain:
-        return Intrinsic((surface_generator(model, weights),), extrapolated=outside)
-    if model.attrs["method"] == "paper":
+    if model.attrs["method"] == "paper" and not time_domain:
         table = _table_generator(model, "table", weights, np.inf)
         return Intrinsic((table,), harmonics=model.sizes["harmonic"] - 1, extrapolated=outside)
+    surface, reactive = surface_generator(model, weights), None
+    if "c11" in model and (feedback := float(weights @ model["trap_feedback"].values)):
+        core = CapacitiveCore.of(model)
+        reactive = (TrappedCore.around(core, feedback, surface.scales, condition.vd_dc),)
+    if time_domain:
+        return Intrinsic((surface,), reactive, extrapolated=outside)
     residual = _table_generator(model, "residual", weights, _RESIDUAL_REACH)
-    return Intrinsic((surface_generator(model, weights), residual), extrapolated=outside)
+    return Intrinsic((surface, residual), reactive, extrapolated=outside)
 
 
 def bias_weights(model: xr.Dataset, condition: Condition) -> tuple[Real, bool]:

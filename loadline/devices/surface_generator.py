@@ -9,7 +9,7 @@ from loadline.base.spline import Spline
 from loadline.base.typing import Bool, Real
 from loadline.devices.fet import DRAIN, GATE
 from loadline.hb.element import Dependence, Response, Voltages
-from loadline.table.states import STATES, StateScales, saturate
+from loadline.table.states import STATES, SWING_PORTS, StateScales, saturate
 
 _SWING_SLACK = 1.1  # of the largest measured state
 
@@ -19,7 +19,7 @@ class SurfaceGenerator:
     """The time-domain form at one bias and temperature.
 
     Attributes:
-        spline: f0 to f3 in A over vg and vd.
+        spline: f0 to f4 in A over vg and vd.
         scales: What the states are measured in.
         directions: (count, 2) in 1/V, and
         outline: (count,): a point is known if directions @ (vg, vd) is nowhere above this.
@@ -36,7 +36,7 @@ class SurfaceGenerator:
         samples, spectrum = voltages.samples, voltages.spectrum
         points = len(samples)
         terms = self.spline(samples[:, GATE], samples[:, DRAIN])
-        swings, swing_gradient = self.scales.swings(voltages.phasors[:, :2])
+        swings, swing_by_sample = self.scales.swings(samples)
         by_state = np.empty((points, STATES, spectrum.samples))
         power_by_sample = np.empty((points, 2, spectrum.samples))
         _combine(
@@ -52,7 +52,7 @@ class SurfaceGenerator:
         )
         gradient = np.zeros((points, STATES, *voltages.phasors.shape[1:]), complex)
         gradient[:, 0, :2] = spectrum.gradient(power_by_sample)
-        gradient[:, 1:, :2] = swing_gradient
+        gradient[:, range(1, STATES), SWING_PORTS] = spectrum.gradient(swing_by_sample)
         response.dependences.append(Dependence(DRAIN, spectrum.to_phasors(by_state), gradient))
 
     def outside(self, voltages: Voltages) -> Bool:
@@ -60,7 +60,7 @@ class SurfaceGenerator:
         mean = voltages.phasors[:, :2, 0].real
         return np.asarray(
             (reach > self.outline).any(axis=1)
-            | (self.scales.swings(voltages.phasors[:, :2])[0] > _SWING_SLACK).any(axis=1)
+            | (self.scales.swings(voltages.samples)[0] > _SWING_SLACK).any(axis=1)
             | ((mean < self.mean_range[:, 0]) | (mean > self.mean_range[:, 1])).any(axis=1)
         )
 
@@ -84,6 +84,7 @@ def _combine(
     """
     count = samples.shape[2]
     shares = np.empty(1 + STATES)  # of each term in s1
+    factors, slopes = np.ones((2, 1 + STATES))  # each term's state, and its slope
     for point in range(len(samples)):
         vd = samples[point, DRAIN]
         for term in range(1 + STATES):
@@ -91,9 +92,10 @@ def _combine(
             for n in range(count):
                 total += vd[n] * terms[0, term, point, n]
             shares[term] = total / (count * scale)
-        s2, slope2 = saturate(swings[point, 0])
-        s3, slope3 = saturate(swings[point, 1])
-        fixed = shares[0] + s2 * shares[2] + s3 * shares[3] - centre / scale
+        fixed = shares[0] - centre / scale
+        for term in range(2, 1 + STATES):
+            factors[term], slopes[term] = saturate(swings[point, term - 2])
+            fixed += factors[term] * shares[term]
         power = fixed / (1 - min(shares[1], 0.5))
         for _ in range(20):
             s1, slope1 = saturate(power)
@@ -101,24 +103,24 @@ def _combine(
             power -= step
             if not abs(step) > 1e-13:
                 break
-        feedback = slope1 / (1 - shares[1] * slope1)
+        factors[1], feedback = s1, slope1 / (1 - shares[1] * slope1)
 
         for n in range(count):
-            f1, f2, f3 = terms[0, 1, point, n], terms[0, 2, point, n], terms[0, 3, point, n]
-            value = terms[0, 0, point, n] + s1 * f1 + s2 * f2 + s3 * f3
+            value = 0.0
+            for term in range(1 + STATES):
+                value += factors[term] * terms[0, term, point, n]
             current[point, DRAIN, n] += value
             power_by_sample[point, GATE, n] = 0.0
             power_by_sample[point, DRAIN, n] = value / (count * scale)
-            by_state[point, 0, n] = feedback * f1
-            by_state[point, 1, n] = slope2 * (f2 + feedback * shares[2] * f1)
-            by_state[point, 2, n] = slope3 * (f3 + feedback * shares[3] * f1)
+            by_state[point, 0, n] = feedback * terms[0, 1, point, n]
+        for term in range(2, 1 + STATES):
+            for n in range(count):
+                whole = terms[0, term, point, n] + shares[term] * by_state[point, 0, n]
+                by_state[point, term - 1, n] = slopes[term] * whole
         for port in range(2):
             for n in range(count):
-                slope = (
-                    terms[1 + port, 0, point, n]
-                    + s1 * terms[1 + port, 1, point, n]
-                    + s2 * terms[1 + port, 2, point, n]
-                    + s3 * terms[1 + port, 3, point, n]
-                )
+                slope = 0.0
+                for term in range(1 + STATES):
+                    slope += factors[term] * terms[1 + port, term, point, n]
                 conductance[point, DRAIN, port, n] += slope
                 power_by_sample[point, port, n] += vd[n] * slope / (count * scale)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.spatial import KDTree
 
-from loadline.base.errors import InputError
+from loadline.base.errors import InputError, warn
 from loadline.base.power import Z0, impedance, waveform, waves
 from loadline.base.typing import Bool, Complex, Index, Real
 from loadline.table.load_lines import LoadLines
@@ -21,8 +21,10 @@ _KNEE_ALLOWANCE = 3.0
 _VOLTAGE_ERROR = 0.02  # of |Vd1|, mostly from the harmonics that are not kept
 _INJECTED_SHARE = 0.03  # of the largest fundamental voltage
 _FEWEST_INJECTED = 12
+_GATE_ERROR = 0.04  # of 1 / 50 Ω: what a fair calibration may leave of the gate's admittance
 _LARGEST_HOLE = 0.45  # in Γ
 
+_PAST_THE_KNEE = "its drain voltage rings below zero, from a glitch or too few harmonics"
 # What a fault does to a terminal's (V, 50 I). Each is its own inverse.
 _FAULTS = {
     "forward and reverse channels look swapped, or its current probe inverted": ((1, 0), (0, -1)),
@@ -34,7 +36,10 @@ _FAULTS = {
 
 
 def check_wiring(lines: LoadLines, gate_current: Complex) -> None:
-    """Refuse a run that no FET gives, from the generator's records and the gate's fundamental."""
+    """Refuse a run that no FET gives, from the generator's records and the gate's fundamental.
+
+    That current is in the phase of `lines`.
+    """
     strong = lines.drive >= np.median(lines.drive)
     lines, gate = lines[strong], abs(gate_current[strong])
     dc, fundamental = lines.current[:, 0].real, lines.current[:, 1]
@@ -61,6 +66,12 @@ def check_wiring(lines: LoadLines, gate_current: Complex) -> None:
     for cause, found in findings.items():
         if found:
             raise InputError(f"In these records {cause}? Check the setup and the manifest.")
+    admittance = Z0 * gate_current[strong] / lines.drive
+    if min(np.median(admittance.real), np.median(admittance.imag)) < -_GATE_ERROR:
+        warn(
+            "The gate seems to give out power or to be inductive, which no FET's does. Are its "
+            "forward and reverse channels swapped, or is its calibration wrong?"
+        )
 
 
 def check_variety(lines: LoadLines, where: str) -> None:
@@ -142,7 +153,11 @@ def diagnose(terminals: Complex, misfit_of: Callable[[Complex], Real]) -> list[s
     swapped[..., 1:] = terminals[:, [2, 3, 0, 1], 1:]
     causes.append("the gate's and the drain's channels look swapped")
     trials.append(misfit_of(swapped))
-    return [causes[n] for n in np.argmin(trials, axis=0)]
+    reversed_drain = waveform(terminals[:, 2], 32).min(axis=1) < 0
+    return [
+        _PAST_THE_KNEE if not cause and past else causes[cause]
+        for cause, past in zip(np.argmin(trials, axis=0), reversed_drain, strict=True)
+    ]
 
 
 def find_injection(terminals: Complex) -> Injection:

@@ -1,11 +1,13 @@
 """The slow states of the time-domain form: what traps and heat remember of a waveform.
 
     s1 = (mean(vd id) - power_centre) / power_scale
-    s2 = sqrt(var(vd) / drain_scale² + ε²) - ε
-    s3 = var(vg) / gate_scale²
+    s2 = w ln mean(exp((vd - mean vd) / w)) / peak_scale,   w = peak_softness
+    s3 = var(vd) / drain_scale²
+    s4 = var(vg) / gate_scale²
 
-ε is `drain_rounding`: the swing at which the traps' response turns from quadratic to linear.
-Over the records each lies within ±1. Beyond that it saturates, so that the current stays bounded.
+s2 is a soft peak of vd, for traps that fill fast and empty slowly. With s3 beside it, the fit can
+also follow traps that answer to the whole swing. Over the records each state lies within ±1.
+Beyond that it saturates, so that the current stays bounded.
 """
 
 from typing import NamedTuple, Self
@@ -13,48 +15,53 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from loadline.base.compiled import kernel
-from loadline.base.typing import Complex, Real
+from loadline.base.typing import Real
+from loadline.hb.spectrum import harmonics
 from loadline.table.load_lines import LoadLines
 
-STATES = 3
-_ROUNDING = 0.1
+STATES = 4
+PEAK = 1  # the place of s2 among them
+SWING_PORTS = (1, 1, 0)  # whose voltage s2, s3 and s4 depend on
 STATE_REACH = 0.5  # how far a state can go beyond ±1
+
+# Of the largest rms swing. A harder peak would slip between the solver's samples.
+_SOFTNESS = 0.1
 
 
 class StateScales(NamedTuple):
-    """What the states are measured in: W, W, V, V and a pure number."""
+    """What the states are measured in: the first two in W, the others in V."""
 
     power_centre: float
     power_scale: float
+    peak_softness: float
+    peak_scale: float
     drain_scale: float
     gate_scale: float
-    drain_rounding: float
 
     @classmethod
     def of(cls, lines: LoadLines) -> Self:
-        power = _dissipation(lines)
-        gate, drain = np.sqrt(_variance(lines.voltage[..., 1:]).max(axis=0))
-        return cls(
-            (power.max() + power.min()) / 2, np.ptp(power) / 2 or 1.0, drain, gate, _ROUNDING
-        )
+        power, samples = _dissipation(lines), _samples(lines)
+        gate, drain = samples.std(axis=-1).max(axis=0)
+        centre, scale = (power.max() + power.min()) / 2, np.ptp(power) / 2 or 1.0
+        in_volts = cls(centre, scale, _SOFTNESS * drain, 1.0, drain, gate)
+        return in_volts._replace(peak_scale=in_volts.swings(samples)[0][:, 0].max())
 
     def states(self, lines: LoadLines) -> Real:
-        """Return the records' states: (records, 3)."""
+        """Return the records' states: (records, 4)."""
         power = (_dissipation(lines) - self.power_centre) / self.power_scale
-        return np.column_stack([power, self.swings(lines.voltage)[0]])
+        return np.column_stack([power, self.swings(_samples(lines))[0]])
 
-    def swings(self, voltage: Complex) -> tuple[Real, Complex]:
-        """Return s2 and s3 of voltages (points, 2, lines), before any saturation.
+    def swings(self, samples: Real, shares: Real | None = None) -> tuple[Real, Real]:
+        """Return s2, s3 and s4 of vg and vd, (points, ports, samples), before any saturation.
+
+        `shares` (samples,) says how much of the time each sample stands for; by default, the same.
 
         Returns:
-            The states (points, 2), and ∂s/∂Re V + j ∂s/∂Im V, (points, 2, 2, lines).
+            The states (points, 3), and each one's derivative by the samples of its own port,
+            (points, 3, samples).
         """
-        gate, drain = voltage[:, 0, 1:] / self.gate_scale, voltage[:, 1, 1:] / self.drain_scale
-        rms = np.sqrt(_variance(drain) + self.drain_rounding**2)
-        gradient = np.zeros((len(voltage), 2, *voltage.shape[1:]), complex)
-        gradient[:, 0, 1, 1:] = drain * (0.5 / self.drain_scale / rms)[:, None]
-        gradient[:, 1, 0, 1:] = gate / self.gate_scale
-        return np.column_stack([rms - self.drain_rounding, _variance(gate)]), gradient
+        count = samples.shape[-1]
+        return _swings(samples, np.full(count, 1 / count) if shares is None else shares, *self[2:])
 
 
 @kernel
@@ -65,10 +72,41 @@ def saturate(state: float) -> tuple[float, float]:
     return inside + (state - inside) * softening, softening**3
 
 
+@kernel
+def _swings(
+    samples: Real, shares: Real, softness: float, peak: float, drain: float, gate: float
+) -> tuple[Real, Real]:
+    points, _, count = samples.shape
+    states, slopes = np.empty((points, 3)), np.empty((points, 3, count))
+    for point in range(points):
+        vg, vd = samples[point, 0], samples[point, 1]
+        mean_vg = mean_vd = 0.0
+        top = vd[0]
+        for n in range(count):
+            mean_vg += shares[n] * vg[n]
+            mean_vd += shares[n] * vd[n]
+            top = max(top, vd[n])
+        total = 0.0
+        for n in range(count):
+            slopes[point, 0, n] = shares[n] * np.exp((vd[n] - top) / softness)
+            total += slopes[point, 0, n]
+        states[point, 0] = (top - mean_vd + softness * np.log(total)) / peak
+        drain_state = gate_state = 0.0
+        for n in range(count):
+            x, y = (vd[n] - mean_vd) / drain, (vg[n] - mean_vg) / gate
+            drain_state += shares[n] * x * x
+            gate_state += shares[n] * y * y
+            slopes[point, 0, n] = (slopes[point, 0, n] / total - shares[n]) / peak
+            slopes[point, 1, n] = 2 * shares[n] * x / drain
+            slopes[point, 2, n] = 2 * shares[n] * y / gate
+        states[point, 1], states[point, 2] = drain_state, gate_state
+    return states, slopes
+
+
+def _samples(lines: LoadLines) -> Real:
+    return harmonics(lines.voltage.shape[-1] - 1).to_time(lines.voltage)
+
+
 def _dissipation(lines: LoadLines) -> Real:
     products = (lines.voltage[:, 1] * lines.current.conj()).real
     return np.asarray((products[:, 0] + products.sum(axis=1)) / 2)
-
-
-def _variance(phasors: Complex) -> Real:
-    return np.asarray((phasors.real**2 + phasors.imag**2).sum(axis=-1) / 2)

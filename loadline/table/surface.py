@@ -31,6 +31,7 @@ _CELLS = ((6, 6), (9, 8), (12, 10))
 # Penalties are in 1 / (peak current)².
 _LEAST_SMOOTHING, _PILOT_SMOOTHING, _FIRST_SMOOTHING, _MOST_SMOOTHING = 1e1, 1e2, 1e4, 1e7
 _ANCHOR = 1e6  # holds the current at vd = 0 to zero, within a thousandth of the peak
+_PINCH_OFF = 1e4  # keeps a closed channel closed where no record is, however little the smoothing
 _WORTHWHILE = 0.93  # finer knots or less smoothing must cut the error to this share
 _PROMISING = 0.7  # still finer knots are tried only after a cut to this share
 _CHUNK_SAMPLES = 4096
@@ -178,6 +179,7 @@ class _Fitter:
 
     def solve(self, basis: SurfaceBasis, equations: Real, smoothing: float) -> Real:
         matrix = basis.roughness * (smoothing / self.peak**2)
+        matrix[np.diag_indices(basis.size)] += basis.closed * (_PINCH_OFF / self.peak**2)
         pull = equations[-1, :-1] + matrix @ basis.expected
         matrix += basis.zero_at_origin * (_ANCHOR / self.peak**2)
         matrix += equations[:-1, :-1]

@@ -26,7 +26,7 @@ _SLOW_ROUGHNESS = (0.1, 1.0, 1.0)
 _PINCHED_OFF = 0.003
 
 
-def surface_spline(knots: tuple[Real, Real], coefficients: Real) -> Spline:
+def surface_spline(knots: tuple[Real, ...], coefficients: Real) -> Spline:
     """Return the spline of a surface's terms over vg and vd."""
     return Spline(knots, coefficients, [_REACH * np.ptp(vector) for vector in knots])
 
@@ -62,6 +62,12 @@ class SurfaceBasis:
         slow = _roughness(self._openness(self._coarse), _SLOW_ROUGHNESS)
         main = _roughness(self._openness(self.knots), _MAIN_ROUGHNESS)
         return np.asarray(linalg.block_diag(main, *[slow] * self._slow_terms))
+
+    @cached_property
+    def closed(self) -> Real:
+        """For each coefficient, 1 where the prior is pinched off, and near 0 elsewhere: (size,)."""
+        knots = (self.knots, *[self._coarse] * self._slow_terms)
+        return (_PINCHED_OFF / np.concatenate([self._openness(k).ravel() for k in knots])) ** 2
 
     @cached_property
     def zero_at_origin(self) -> Real:

@@ -17,7 +17,7 @@ from loadline.table.surface import Surface
 
 AXES = ("vg1", "vd1_re", "vd1_im")
 SURFACE_AXES = ("surface_vg", "surface_vd")
-STATE_UNITS = dict(zip(StateScales._fields, ("W", "W", "V", "V", "1"), strict=True))
+STATE_UNITS = dict(zip(StateScales._fields, ("W", "W", "V", "V", "V", "V"), strict=True))
 # The directions in which the reach of the load lines over (vg, vd) is stored.
 OUTLINE = np.exp(2j * np.pi * np.arange(16) / 16)
 

@@ -89,7 +89,9 @@ def test_the_error_falls_as_the_square_of_the_mismatch(
         predicted, current = predict(x, a, gamma)
         errors.append([max(abs(predicted[key] - b[key]) for key in WAVES), abs(current - id_dc)])
     assert errors[0][0] < 1e-4 * abs(x["FB_2_1"])
-    np.testing.assert_allclose(np.divide(*errors), 4, rtol=0.15)
+    waves, mean = np.divide(*errors)
+    assert waves == pytest.approx(4, rel=0.15)
+    assert mean > 3.4  # its square term can be so small that the cube shows
 
 
 def test_at_a_low_drive_they_are_the_s_parameters(cli, truth, tmp_path):

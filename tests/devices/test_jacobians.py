@@ -8,18 +8,10 @@ from loadline.devices.assembly import assemble
 from loadline.devices.diodes import GateDiodes
 from loadline.hb.element import Response, Voltages
 from loadline.hb.spectrum import Spectrum, harmonics
-from tests.elements import assert_exact_jacobian
+from tests.elements import assert_exact_jacobian, phasors
 from tests.models import simulated_run
 
 TWO_TONES = Spectrum([(0, 0), (1, 0), (0, 1), (1, -1), (2, -1), (1, 1)])
-
-
-def phasors(lines, drive):
-    values = np.random.default_rng(3).normal(size=(2, lines, 2)).view(complex)[..., 0]
-    values *= drive * np.array([[0.05], [0.4]])
-    values[:, 0] = -2.35, 25
-    values[:, 1] = drive * np.exp(0.7j) * np.array([1, -8 + 2j])
-    return values
 
 
 @pytest.mark.parametrize("drive", [0.2, 2.5, 4.5])

@@ -13,15 +13,15 @@ from loadline.records.run import terminals_of
 from loadline.table.load_lines import LoadLines
 from loadline.table.superposition import Injection
 from loadline.table.variables import table_variables
-from tests.models import CORNERS, doubled_device, quietly, simulated_run, sweeps
+from tests.models import CORNERS, doubled_device, power_bar, quietly, simulated_run, sweeps
 
 
 @pytest.mark.parametrize(
     ("fixture", "time_domain", "limits"),
     [
         ("reference_paper_model", False, (0.8, 8, 10, 3)),
-        ("reference_model", False, (0.2, 1.6, 1.5, 1.2)),
-        ("reference_model", True, (0.25, 2, 1.5, 1.2)),
+        ("reference_model", False, (0.1, 0.5, 1, 0.6)),
+        ("reference_model", True, (0.1, 0.6, 1, 0.6)),
     ],
 )
 def test_the_simulated_reference(request, reference, fixture, time_domain, limits):
@@ -72,6 +72,13 @@ def test_a_fifth_of_the_records(demo_run, truth):
 def test_a_gaas_device():
     truth = demo_device("demo-gaas")
     assert_predicts(build_model(simulated_run(truth), device=truth), truth, top=2)
+
+
+@pytest.mark.parametrize("vg_dc", [-2.8, -3.3])
+def test_a_power_bar_with_strong_traps_and_a_shorted_harmonic(truth, vg_dc):
+    bar = power_bar(truth, vg_dc)
+    model = quietly(build_model, simulated_run(bar, loads=40, levels=9, top=3.6), device=bar)
+    assert_predicts(model, bar, (0.15, 1), top=29, scale=0.35, zload2=0.5)
 
 
 def test_a_doubled_periphery(demo_model, truth):

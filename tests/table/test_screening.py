@@ -64,6 +64,15 @@ def test_bad_wiring_of_a_whole_run_is_refused(terminals, rows, matrix, cause):
         build(faulty)
 
 
+def test_swapped_gate_channels_are_named(terminals):
+    """Swapping the waves at the far end of 4 ns of cable makes an open gate look inductive."""
+    faulty = terminals.copy()
+    delay = 2 * np.pi * 2e6 * 4e-9 * np.arange(1, 11)
+    faulty[:, 1, 1:] -= 1j * np.tan(2 * delay) * faulty[:, 0, 1:] / 50
+    with pytest.warns(LoadlineWarning, match="forward and reverse channels swapped"):
+        build(faulty)
+
+
 @pytest.mark.parametrize("drift", [np.linspace(0, -2, 400), np.repeat([0, -1], 200)])
 def test_a_drifting_bias_is_refused_unless_it_is_tolerated(terminals, drift):
     faulty = terminals.copy()

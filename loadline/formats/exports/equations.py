@@ -12,16 +12,18 @@ from loadline.devices import demo_device, diodes
 from loadline.devices.added_capacitors import CubicCapacitor
 from loadline.devices.capacitances import CAPACITANCES, CapacitiveCore
 from loadline.devices.compact.elements import CompactGenerator, GateCapacitor
-from loadline.devices.dc_table import TableGenerator
+from loadline.devices.dc_table import DcGenerator
 from loadline.devices.fet import DRAIN, GATE, Fet
 from loadline.devices.surface_generator import SurfaceGenerator
+from loadline.devices.trapped_core import TrappedCore
 from loadline.formats.exports.charges import nearest_charges
 from loadline.formats.exports.circuit import PICO, PINS, TAU, Circuit, Flow, Lookup, number
 from loadline.formats.exports.formulas import Formula, FormulaMath, exponential, softplus
 from loadline.hb.network import GROUND, Network
-from loadline.table.states import STATE_REACH
+from loadline.table.states import PEAK, STATE_REACH, STATES
 
-_HIGHEST_TRAP_EXPONENT = 6.0  # no periodic waveform's peak stands this far above its soft peak
+_HIGHEST_TRAP_EXPONENT = 8.0  # no steady waveform's peak stands this far above its soft peak
+_STATES = [f"s{n + 1}" for n in range(STATES)]
 
 
 class Probe(NamedTuple):
@@ -80,6 +82,13 @@ def _delayed(circuit: Circuit, name: str, voltage: str, delay: float) -> str:
     return f"({voltage} - {step})"
 
 
+def _soft_peak(circuit: Circuit, node: str, value: str, softness: float) -> str:
+    """Return w ln mean(exp(value / w)): a node that rests where the mean of exp(excess) is 1."""
+    excess = circuit.define(f"{node}_excess", f"({value} - V({node}))/{number(softness)}")
+    pull = f"{number(softness)}*({exponential(excess, _HIGHEST_TRAP_EXPONENT)} - 1)"
+    return circuit.lag(node, f"V({node}) + {pull}")
+
+
 @singledispatch
 def add_element(element: object, circuit: Circuit, ports: Sequence[Probe]) -> None:
     """Add the equations of one of the solver's time-domain elements."""
@@ -90,33 +99,41 @@ def add_element(element: object, circuit: Circuit, ports: Sequence[Probe]) -> No
 def _surface(element: SurfaceGenerator, circuit: Circuit, ports: Sequence[Probe]) -> None:
     vgs, vds, scales = ports[GATE].voltage, ports[DRAIN].voltage, element.scales
 
-    def variance(name: str, voltage: str, scale: float) -> str:
-        mean = circuit.lag(f"{name}_mean", voltage)
-        swing = circuit.define(f"{name}_swing", f"({voltage} - {mean})/{number(scale)}")
-        return circuit.lag(f"{name}_variance", f"{swing}*{swing}")
+    def swing(name: str, voltage: str) -> str:
+        return circuit.define(
+            f"{name}_swing", f"{voltage} - {circuit.lag(f'{name}_mean', voltage)}"
+        )
 
-    # A variance is negative only on the way to a solution.
-    rounding = scales.drain_rounding
-    squared = f"{variance('vds', vds, scales.drain_scale)} + {number(rounding**2)}"
+    def variance(name: str, swing: str, scale: float) -> str:
+        return circuit.lag(f"{name}_variance", f"{swing}*{swing}*{number(scale**-2)}")
+
+    drain, gate = swing("vds", vds), swing("vgs", vgs)
+    peak, softness = (
+        f"{drain}/{number(scales.peak_scale)}",
+        scales.peak_softness / scales.peak_scale,
+    )
     raw = (
         "V(dissipation)",
-        f"(sqrt(max({squared}, {number(rounding**2 / 4)})) - {number(rounding)})",
-        variance("vgs", vgs, scales.gate_scale),
+        _soft_peak(circuit, "peak", peak, softness),
+        variance("vds", drain, scales.drain_scale),
+        variance("vgs", gate, scales.gate_scale),
     )
-    s1, s2, s3 = (
-        circuit.limit(f"s{n}", state, -1, 1, reach=STATE_REACH) for n, state in enumerate(raw, 1)
+    states = [
+        circuit.limit(name, state, -1, 1, reach=STATE_REACH)
+        for name, state in zip(_STATES, raw, strict=True)
+    ]
+    main, *terms = circuit.look_up(
+        "current", [f"term{n}" for n in range(1 + STATES)], element.spline, vgs, vds
     )
-    f0, f1, f2, f3 = circuit.look_up(
-        "current", [f"term{n}" for n in range(4)], element.spline, vgs, vds
-    )
-    current = circuit.define("ids", f"{f0} + {s1}*{f1} + {s2}*{f2} + {s3}*{f3}")
+    products = (f"{state}*{term}" for state, term in zip(states, terms, strict=True))
+    current = circuit.define("ids", " + ".join((main, *products)))
     power = f"({vds}*{current} - {number(scales.power_centre)})/{number(scales.power_scale)}"
     circuit.lag("dissipation", power)
     circuit.flows.append(ports[DRAIN].draw(current))
 
 
 @add_element.register
-def _dc_table(element: TableGenerator, circuit: Circuit, ports: Sequence[Probe]) -> None:
+def _dc_table(element: DcGenerator, circuit: Circuit, ports: Sequence[Probe]) -> None:
     (current,) = circuit.look_up(
         "current", ["ids"], element.spline, ports[GATE].voltage, ports[DRAIN].voltage
     )
@@ -137,6 +154,13 @@ def _capacitances(element: CapacitiveCore, circuit: Circuit, ports: Sequence[Pro
     )
     bias = [np.array(port.bias) for port in main]
     at_bias = spline(*bias)[0]
+    if isinstance(element, TrappedCore):
+        capacitances = list(capacitances)
+        for n, off in enumerate(element.pinched_off / PICO):
+            rise = f"{number(element.feedback)}*{_STATES[PEAK]}*({CAPACITANCES[2 * n]} - {number(off)})"
+            capacitances[2 * n + 1] = circuit.define(
+                f"fed{n}", f"{CAPACITANCES[2 * n + 1]} + {rise}"
+            )
     if circuit.has_slopes:
         # The same current, with most of it as a charge's rate: harmonic balance then aliases less.
         charges = nearest_charges(spline)
@@ -203,13 +227,8 @@ def _demo(element: demo_device.DemoGenerator, circuit: Circuit, ports: Sequence[
     vgs, vds = ports[GATE].voltage, ports[DRAIN].voltage
     p = {name: number(value) for name, value in vars(element).items()}
 
-    # The traps rest where the mean of this exponential is 1, which is at the soft peak of vds.
-    traps, softness = "V(traps)", number(demo_device.PEAK_SOFTNESS)
-    excess = circuit.define("excess", f"({vds}/{p['trap_reference']} - 1 - {traps})/{softness}")
-    circuit.lag(
-        "traps", f"{traps} + {softness}*({exponential(excess, _HIGHEST_TRAP_EXPONENT)} - 1)"
-    )
-
+    excursion = f"{vds}/{p['trap_reference']} - 1"
+    traps = _soft_peak(circuit, "traps", excursion, demo_device.PEAK_SOFTNESS)
     overdrive = circuit.define(
         "overdrive", f"({vgs} - {p['pinch_off']} - {p['trap_shift']}*{traps})/{p['turn_on_width']}"
     )
