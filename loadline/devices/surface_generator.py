@@ -96,14 +96,7 @@ def _combine(
         for term in range(2, 1 + STATES):
             factors[term], slopes[term] = saturate(swings[point, term - 2])
             fixed += factors[term] * shares[term]
-        power = fixed / (1 - min(shares[1], 0.5))
-        for _ in range(20):
-            s1, slope1 = saturate(power)
-            step = (power - fixed - shares[1] * s1) / max(1 - shares[1] * slope1, 0.1)
-            power -= step
-            if not abs(step) > 1e-13:
-                break
-        factors[1], feedback = s1, slope1 / (1 - shares[1] * slope1)
+        factors[1], feedback = _heat(fixed, shares[1])
 
         for n in range(count):
             value = 0.0
@@ -124,3 +117,16 @@ def _combine(
                     slope += factors[term] * terms[1 + port, term, point, n]
                 conductance[point, DRAIN, port, n] += slope
                 power_by_sample[point, port, n] += vd[n] * slope / (count * scale)
+
+
+@kernel
+def _heat(fixed: float, own: float) -> tuple[float, float]:
+    """Solve s = saturate(fixed + own s). Return s and its derivative by `fixed`."""
+    power = fixed / (1 - min(own, 0.5))
+    for _ in range(20):
+        state, slope = saturate(power)
+        step = (power - fixed - own * state) / max(1 - own * slope, 0.1)
+        power -= step
+        if not abs(step) > 1e-13:
+            break
+    return state, slope / (1 - own * slope)

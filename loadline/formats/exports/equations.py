@@ -155,12 +155,7 @@ def _capacitances(element: CapacitiveCore, circuit: Circuit, ports: Sequence[Pro
     bias = [np.array(port.bias) for port in main]
     at_bias = spline(*bias)[0]
     if isinstance(element, TrappedCore):
-        capacitances = list(capacitances)
-        for n, off in enumerate(element.pinched_off / PICO):
-            rise = f"{number(element.feedback)}*{_STATES[PEAK]}*({CAPACITANCES[2 * n]} - {number(off)})"
-            capacitances[2 * n + 1] = circuit.define(
-                f"fed{n}", f"{CAPACITANCES[2 * n + 1]} + {rise}"
-            )
+        capacitances = _with_feedback(element, circuit, capacitances)
     if circuit.has_slopes:
         # The same current, with most of it as a charge's rate: harmonic balance then aliases less.
         charges = nearest_charges(spline)
@@ -177,6 +172,16 @@ def _capacitances(element: CapacitiveCore, circuit: Circuit, ports: Sequence[Pro
         mean = circuit.lag(f"rectified{n}_half", varying, f"{TAU}/2")
         mean = circuit.lag(f"rectified{n}", mean, f"{TAU}/2")
         circuit.flows.append(port.draw(f"{whole} - {mean}"))
+
+
+def _with_feedback(core: TrappedCore, circuit: Circuit, table: Sequence[str]) -> Sequence[str]:
+    """Return c11, c12, c21 and c22 in pF, at the state that the generator has defined."""
+    share = f"{number(core.feedback)}*{_STATES[PEAK]}"
+    c12, c22 = (
+        circuit.define(f"{own}_fed", f"{own} + {share}*({channel} - {number(off / PICO)})")
+        for channel, own, off in zip(table[::2], table[1::2], core.pinched_off, strict=True)
+    )
+    return table[0], c12, table[2], c22
 
 
 @add_element.register
