@@ -25,10 +25,14 @@ def assert_exact_jacobian(elements, spectrum, tones, phasors, step=1e-6, toleran
 
     def currents(trials):
         voltages = Voltages(spectrum, np.repeat(omega, size, axis=0), trials)
-        return Response(voltages, elements).total().reshape(size, -1).view(float)
+        response = Response(voltages, elements, with_derivatives=False)
+        return response.total().reshape(size, -1).view(float)
 
     numeric = (currents(phasors + step * shifts) - currents(phasors - step * shifts)).T / (2 * step)
     voltages = Voltages(spectrum, omega, phasors[None])
-    analytic = admittance(Response(voltages, elements), voltages)[0]
+    response = Response(voltages, elements)
+    analytic = admittance(response, voltages)[0]
+    alone = Response(voltages, elements, with_derivatives=False).total()
+    np.testing.assert_allclose(response.total(), alone, rtol=1e-12, atol=1e-15)
     assert np.abs(numeric).max() > 0
     np.testing.assert_allclose(analytic, numeric, rtol=0, atol=tolerance * np.abs(numeric).max())

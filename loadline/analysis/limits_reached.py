@@ -58,10 +58,10 @@ def warn_of_limits(model: xr.Dataset, result: xr.Dataset) -> None:
 
 
 def _advice(model: xr.Dataset, result: xr.Dataset) -> list[str]:
-    flagged = result["extrapolated"].astype(bool)
+    flagged = result.variables["extrapolated"]
 
-    def chosen(variable: xr.DataArray) -> Complex:
-        return np.extract(flagged.values, variable.broadcast_like(flagged).transpose(*flagged.dims))
+    def chosen(array: xr.DataArray) -> Complex:
+        return np.extract(flagged.values, array.variable.set_dims(flagged.sizes).values)
 
     if all(name in result.variables for name in Condition._fields):
         asked = np.column_stack([chosen(result[name]) for name in Condition._fields])

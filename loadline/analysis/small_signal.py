@@ -59,25 +59,27 @@ def s_parameters(fet: Fet, frequency: Real) -> xr.Dataset:
         blocks = real.reshape(-1, ports, 2, 2, ports, 2, 2)[:, :, 1, :, :, 1, :]
         y = blocks[:, :, 0, :, 0] + 1j * blocks[:, :, 1, :, 0]
         s = _terminated(fet.network.embedding(frequency), y)
-        result = xr.Dataset(
-            {"s": (("frequency", "output", "input"), s, {"units": "1"})}
-            | {name: ("frequency", *entry) for name, entry in _stability(s).items()},
-            coords={
-                "frequency": ("frequency", frequency, {"units": "Hz"}),
-                "output": [1, 2],
-                "input": [1, 2],
-            },
-            attrs={
-                "kind": "small-signal",
-                "columns": "frequency s k mu max_gain_db converged extrapolated",
-            },
-        )
-    result["vg_dc"] = ((), fet.condition.vg_dc, {"units": "V"})
-    result["vd_dc"] = ((), fet.condition.vd_dc, {"units": "V"})
-    result["id_dc"] = ((), bias.current[0, 0, DRAIN, 0].real, {"units": "A"})
-    result["converged"] = ((), bias.converged[0, 0], {"units": "1"})
-    result["extrapolated"] = ((), bias.extrapolated[0, 0], {"units": "1"})
-    return result
+        stability = {name: ("frequency", *entry) for name, entry in _stability(s).items()}
+    return xr.Dataset(
+        {
+            "s": (("frequency", "output", "input"), s, {"units": "1"}),
+            **stability,
+            "vg_dc": ((), fet.condition.vg_dc, {"units": "V"}),
+            "vd_dc": ((), fet.condition.vd_dc, {"units": "V"}),
+            "id_dc": ((), bias.current[0, 0, DRAIN, 0].real, {"units": "A"}),
+            "converged": ((), bias.converged[0, 0], {"units": "1"}),
+            "extrapolated": ((), bias.extrapolated[0, 0], {"units": "1"}),
+        },
+        coords={
+            "frequency": ("frequency", frequency, {"units": "Hz"}),
+            "output": [1, 2],
+            "input": [1, 2],
+        },
+        attrs={
+            "kind": "small-signal",
+            "columns": "frequency s k mu max_gain_db converged extrapolated",
+        },
+    )
 
 
 def _terminated(embedding: Embedding, y: Complex) -> Complex:

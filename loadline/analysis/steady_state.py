@@ -96,7 +96,8 @@ class SteadyState:
     def generator_current(self) -> Complex:
         """Return the drain current generator's own phasors: (points, levels, lines) in A."""
         with np.errstate(all="ignore"):
-            current = Response(self.voltages(), self.fet.generator).total()[:, DRAIN]
+            response = Response(self.voltages(), self.fet.generator, with_derivatives=False)
+            current = response.total()[:, DRAIN]
         return current.reshape(*self.converged.shape, -1)
 
 

@@ -1,5 +1,6 @@
 """The ``loadline`` command: gathers the commands and turns errors into exit statuses."""
 
+import gc
 import glob
 import importlib
 import logging
@@ -19,6 +20,7 @@ from loadline.cli.console import note, spell_out_symbols
 
 BAD_INPUT = 2
 FAILURE = 3
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def _show_version(wanted: bool) -> None:
@@ -84,7 +86,11 @@ def main() -> None:
     # loadline runs its own threads; those of BLAS would only take time to start, and contend.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     spell_out_symbols()
-    sys.exit(run(_expanded(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:]))
+    # Imports make many lasting objects, and searching them for garbage would take a third as long.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    status = run(_expanded(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:])
+    gc.freeze()  # and so would the last search, at exit
+    sys.exit(status)
 
 
 def _expanded(arguments: Sequence[str]) -> list[str]:

@@ -60,8 +60,12 @@ class CapacitiveCore:
         return cls(Spline.monotone(grid, values, [_REACH * np.ptp(n) for n in grid]), limits)
 
     def add_to(self, response: Response, voltages: Voltages) -> None:
-        table = self.spline(voltages.samples[:, GATE], voltages.samples[:, DRAIN])
-        add_displacement(response, table, voltages)
+        add_displacement(response, self.table(response, voltages), voltages)
+
+    def table(self, response: Response, voltages: Voltages) -> Real:
+        """Return the capacitances and any slopes: (parts, points, samples, lanes)."""
+        vgs, vds = voltages.samples[:, GATE], voltages.samples[:, DRAIN]
+        return self.spline.by_point(vgs, vds, slopes=response.with_derivatives)
 
     def outside(self, voltages: Voltages) -> Bool:
         samples = voltages.samples[:, :2]
@@ -70,14 +74,10 @@ class CapacitiveCore:
 
 
 def add_displacement(response: Response, table: Real, voltages: Voltages) -> None:
-    """Add the current of capacitances that a spline has given at the voltages' samples."""
-    _accumulate(
-        table,
-        voltages.rates,
-        response.displacement,
-        response.displacement_slope,
-        response.capacitance,
-    )
+    """Add the current of the capacitances in a `CapacitiveCore.table`."""
+    _add_current(table, voltages.rates, response.displacement)
+    if response.with_derivatives:
+        _add_slopes(table, voltages.rates, response.displacement_slope, response.capacitance)
 
 
 def _is_pinched_off(values: Real) -> bool:
@@ -86,13 +86,24 @@ def _is_pinched_off(values: Real) -> bool:
 
 
 @kernel
-def _accumulate(table: Real, rates: Real, current: Real, slope: Real, capacitance: Real) -> None:
+def _add_current(table: Real, rates: Real, current: Real) -> None:
     for point in range(len(rates)):
-        for p in range(2):
-            for q in range(2):
-                for n in range(rates.shape[2]):
-                    rate = rates[point, q, n]
-                    capacitance[point, p, q, n] += table[0, 2 * p + q, point, n]
-                    current[point, p, n] += table[0, 2 * p + q, point, n] * rate
-                    slope[point, p, 0, n] += table[1, 2 * p + q, point, n] * rate
-                    slope[point, p, 1, n] += table[2, 2 * p + q, point, n] * rate
+        for n in range(rates.shape[2]):
+            for p in range(2):
+                current[point, p, n] += (
+                    table[0, point, n, 2 * p] * rates[point, GATE, n]
+                    + table[0, point, n, 2 * p + 1] * rates[point, DRAIN, n]
+                )
+
+
+@kernel
+def _add_slopes(table: Real, rates: Real, slope: Real, capacitance: Real) -> None:
+    for point in range(len(rates)):
+        for n in range(rates.shape[2]):
+            for p in range(2):
+                for q in range(2):
+                    capacitance[point, p, q, n] += table[0, point, n, 2 * p + q]
+                    slope[point, p, q, n] += (
+                        table[1 + q, point, n, 2 * p] * rates[point, GATE, n]
+                        + table[1 + q, point, n, 2 * p + 1] * rates[point, DRAIN, n]
+                    )

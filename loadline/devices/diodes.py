@@ -73,6 +73,8 @@ class GateDiodes:
         to_drain, g_drain = self.junction(vgs - voltages.samples[:, DRAIN])
         response.current[:, GATE] += to_source + to_drain
         response.current[:, DRAIN] -= to_drain
+        if not response.with_derivatives:
+            return
         response.conductance[:, GATE, GATE] += g_source + g_drain
         response.conductance[:, GATE, DRAIN] -= g_drain
         response.conductance[:, DRAIN, GATE] -= g_drain

@@ -6,7 +6,7 @@ import xarray as xr
 from loadline.base.spline import Spline
 from loadline.base.typing import Real
 from loadline.devices.capacitances import CapacitiveCore
-from loadline.devices.fet import DRAIN, Condition, Intrinsic
+from loadline.devices.fet import DRAIN, GATE, Condition, Intrinsic
 from loadline.devices.surface_generator import SurfaceGenerator
 from loadline.devices.table_generator import TableGenerator
 from loadline.devices.trapped_core import TrappedCore
@@ -80,7 +80,7 @@ def _table_generator(model: xr.Dataset, name: str, weights: Real, reach: float) 
     shares = np.where(weights > 0.02, weights, 0)
     return TableGenerator(
         Spline.through(grid, values, [reach * np.ptp(nodes) for nodes in grid]),
-        injected,
+        np.vstack([[(GATE, 1), (DRAIN, 1)], injected]),
         {(port, k): abs(lines.voltage[:, port, k]).max() for port, k in watched},
         [
             (Region(lines.drive[lines.bias == bias], lines.vd1[lines.bias == bias]), shares[bias])

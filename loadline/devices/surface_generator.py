@@ -5,12 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from loadline.base.compiled import kernel
+from loadline.base.lanes import LANES, filled, load, store
 from loadline.base.spline import Spline
 from loadline.base.typing import Bool, Real
 from loadline.devices.fet import DRAIN, GATE
 from loadline.hb.element import Dependence, Response, Voltages
 from loadline.table.states import STATES, SWING_PORTS, StateScales, saturate
 
+_TERMS = 1 + STATES
+_VALUE, _SLOPE, _SHARE = range(3)
 _SWING_SLACK = 1.1  # of the largest measured state
 
 
@@ -33,90 +36,106 @@ class SurfaceGenerator:
     mean_range: Real
 
     def add_to(self, response: Response, voltages: Voltages) -> None:
-        samples, spectrum = voltages.samples, voltages.spectrum
-        points = len(samples)
-        terms = self.spline(samples[:, GATE], samples[:, DRAIN])
-        swings, swing_by_sample = self.scales.swings(samples)
-        by_state = np.empty((points, STATES, spectrum.samples))
-        power_by_sample = np.empty((points, 2, spectrum.samples))
-        _combine(
-            terms,
-            samples,
-            swings,
-            self.scales.power_centre,
-            self.scales.power_scale,
-            response.current,
-            response.conductance,
-            by_state,
-            power_by_sample,
+        samples, spectrum, scales = voltages.samples, voltages.spectrum, self.scales
+        slopes = response.with_derivatives
+        terms = self.spline.by_point(samples[:, GATE], samples[:, DRAIN], slopes=slopes)
+        swings, swing_by_sample = voltages.shared(scales.swings)
+        states = _add_current(
+            terms, samples, swings, scales.power_centre, scales.power_scale, response.current
         )
-        gradient = np.zeros((points, STATES, *voltages.phasors.shape[1:]), complex)
-        gradient[:, 0, :2] = spectrum.gradient(power_by_sample)
-        gradient[:, range(1, STATES), SWING_PORTS] = spectrum.gradient(swing_by_sample)
-        response.dependences.append(Dependence(DRAIN, spectrum.to_phasors(by_state), gradient))
+        if slopes:
+            by_state, power_by_sample = _add_slopes(
+                terms, samples, states, scales.power_scale, response.conductance
+            )
+            gradient = np.zeros((len(samples), STATES, *voltages.phasors.shape[1:]), complex)
+            gradient[:, 0, :2] = spectrum.gradient(power_by_sample)
+            gradient[:, range(1, STATES), SWING_PORTS] = spectrum.gradient(swing_by_sample)
+            response.dependences.append(Dependence(DRAIN, spectrum.to_phasors(by_state), gradient))
 
     def outside(self, voltages: Voltages) -> Bool:
-        reach = (self.directions @ voltages.samples[:, :2]).max(axis=-1)
         mean = voltages.phasors[:, :2, 0].real
         return np.asarray(
-            (reach > self.outline).any(axis=1)
-            | (self.scales.swings(voltages.samples)[0] > _SWING_SLACK).any(axis=1)
+            _leaves(voltages.samples, self.directions, self.outline)
+            | (voltages.shared(self.scales.swings)[0] > _SWING_SLACK).any(axis=1)
             | ((mean < self.mean_range[:, 0]) | (mean > self.mean_range[:, 1])).any(axis=1)
         )
 
 
 @kernel
-def _combine(
-    terms: Real,
-    samples: Real,
-    swings: Real,
-    centre: float,
-    scale: float,
-    current: Real,
-    conductance: Real,
-    by_state: Real,
-    power_by_sample: Real,
-) -> None:
+def _leaves(samples: Real, directions: Real, outline: Real) -> Bool:
+    """Say, for each point, whether any sample lies beyond the outline."""
+    points, _, count = samples.shape
+    beyond = np.zeros(points, np.intp)
+    for point in range(points):
+        total = 0
+        for side in range(len(outline)):
+            x, y, limit = directions[side, GATE], directions[side, DRAIN], outline[side]
+            for n in range(count):
+                total += x * samples[point, GATE, n] + y * samples[point, DRAIN, n] > limit
+        beyond[point] = total
+    return beyond > 0
+
+
+@kernel
+def _add_current(
+    terms: Real, samples: Real, swings: Real, centre: float, scale: float, current: Real
+) -> Real:
     """Solve for the power state, which depends on the current itself, and add that current.
 
-    `by_state` gets ∂id/∂s, with the change in power that s causes included, and
-    `power_by_sample` gets ∂s1/∂v at fixed states.
+    Returns:
+        (points, 3, lanes): for each term its state, that state's slope, and its share in s1.
     """
-    count = samples.shape[2]
-    shares = np.empty(1 + STATES)  # of each term in s1
-    factors, slopes = np.ones((2, 1 + STATES))  # each term's state, and its slope
-    for point in range(len(samples)):
-        vd = samples[point, DRAIN]
-        for term in range(1 + STATES):
-            total = 0.0
-            for n in range(count):
-                total += vd[n] * terms[0, term, point, n]
-            shares[term] = total / (count * scale)
-        fixed = shares[0] - centre / scale
-        for term in range(2, 1 + STATES):
-            factors[term], slopes[term] = saturate(swings[point, term - 2])
-            fixed += factors[term] * shares[term]
-        factors[1], feedback = _heat(fixed, shares[1])
-
+    points, _, count = samples.shape
+    states = np.ones((points, 3, LANES))
+    for point in range(points):
+        power = filled(0.0)
+        for n in range(count):
+            power += load(terms, (point * count + n) * LANES) * samples[point, DRAIN, n]
+        store(states, (3 * point + _SHARE) * LANES, power * (1 / (count * scale)))
+        own = states[point]
+        fixed = own[_SHARE, 0] - centre / scale
+        for term in range(2, _TERMS):
+            own[_VALUE, term], own[_SLOPE, term] = saturate(swings[point, term - 2])
+            fixed += own[_VALUE, term] * own[_SHARE, term]
+        own[_VALUE, 1], own[_SLOPE, 1] = _heat(fixed, own[_SHARE, 1])
         for n in range(count):
             value = 0.0
-            for term in range(1 + STATES):
-                value += factors[term] * terms[0, term, point, n]
+            for term in range(_TERMS):
+                value += own[_VALUE, term] * terms[0, point, n, term]
             current[point, DRAIN, n] += value
-            power_by_sample[point, GATE, n] = 0.0
-            power_by_sample[point, DRAIN, n] = value / (count * scale)
-            by_state[point, 0, n] = feedback * terms[0, 1, point, n]
-        for term in range(2, 1 + STATES):
-            for n in range(count):
-                whole = terms[0, term, point, n] + shares[term] * by_state[point, 0, n]
-                by_state[point, term - 1, n] = slopes[term] * whole
-        for port in range(2):
-            for n in range(count):
-                slope = 0.0
-                for term in range(1 + STATES):
-                    slope += factors[term] * terms[1 + port, term, point, n]
-                conductance[point, DRAIN, port, n] += slope
-                power_by_sample[point, port, n] += vd[n] * slope / (count * scale)
+    return states
+
+
+@kernel
+def _add_slopes(
+    terms: Real, samples: Real, states: Real, scale: float, conductance: Real
+) -> tuple[Real, Real]:
+    """Add the conductances at fixed states.
+
+    Returns:
+        ∂id/∂s, with the change in power that s causes included, (points, states, samples), and
+        ∂s1/∂v at fixed states, (points, 2, samples).
+    """
+    points, _, count = samples.shape
+    by_state, power_by_sample = np.empty((points, STATES, count)), np.empty((points, 2, count))
+    for point in range(points):
+        own = states[point]
+        for n in range(count):
+            value = by_gate = by_drain = 0.0
+            for term in range(_TERMS):
+                value += own[_VALUE, term] * terms[0, point, n, term]
+                by_gate += own[_VALUE, term] * terms[1 + GATE, point, n, term]
+                by_drain += own[_VALUE, term] * terms[1 + DRAIN, point, n, term]
+            conductance[point, DRAIN, GATE, n] += by_gate
+            conductance[point, DRAIN, DRAIN, n] += by_drain
+            vd = samples[point, DRAIN, n]
+            power_by_sample[point, GATE, n] = vd * by_gate / (count * scale)
+            power_by_sample[point, DRAIN, n] = (vd * by_drain + value) / (count * scale)
+            by_heat = by_state[point, 0, n] = own[_SLOPE, 1] * terms[0, point, n, 1]
+            for term in range(2, _TERMS):
+                whole = terms[0, point, n, term] + own[_SHARE, term] * by_heat
+                by_state[point, term - 1, n] = own[_SLOPE, term] * whole
+    return by_state, power_by_sample
 
 
 @kernel

@@ -28,39 +28,45 @@ class TableGenerator:
     Attributes:
         spline: Over |Vg1|, Re Vd1 and Im Vd1. Its outputs are the real and imaginary parts of each
             harmonic: the table's, then those of its slopes by each injected Re U_h and Im U_h.
-        injected: (inputs, 2): the port and the harmonic of each U_h.
+        inputs: (count, 2): the port and the harmonic of Vg1, of Vd1 and of each injected V_h.
         largest: By port and harmonic, the most that was measured of a voltage that matters, in V.
         regions: The measured region of each bias that the table is blended from, and its weight.
     """
 
     spline: Spline
-    injected: Index
+    inputs: Index
     largest: Mapping[tuple[int, int], float]
     regions: Sequence[tuple[Region, float]]
 
-    def add_to(self, response: Response, voltages: Voltages) -> None:
-        phasors = voltages.phasors
-        points, ports, lines = phasors.shape
-        drive, turn, vd1 = _reference(phasors)
-        table = self.spline(drive, vd1.real, vd1.imag)
-        # The quantities: the real and the imaginary part of Vg1, of Vd1 and of each V_h.
-        inputs = np.vstack([[(GATE, 1), (DRAIN, 1)], self.injected])
-        known = inputs[:, 1] < lines
-        sensitivity = np.zeros((points, 2 * len(inputs), lines), complex)
-        turned = np.zeros((points, len(inputs)), complex)
-        turned[:, known] = phasors[:, inputs[known, 0], inputs[known, 1]]
-        turned *= turn.conj()[:, None] ** inputs[:, 1]
-        _look_up(table, drive, turn, turned, inputs[:, 1].copy(), response.phasors, sensitivity)
+    @property
+    def lines(self) -> int:
+        """How many harmonics the table holds, DC among them."""
+        blocks = 1 + 2 * (len(self.inputs) - 2)  # the currents, then two slopes for each injection
+        return int(self.spline.coefficients.shape[-1]) // (2 * blocks)
 
-        gradient = np.zeros((len(inputs), 2, ports, lines), complex)
-        gradient[known, :, inputs[known, 0], inputs[known, 1]] = (1, 1j)
-        shape = (points, 2 * len(inputs), ports, lines)
-        response.dependences.append(
-            Dependence(DRAIN, sensitivity, np.broadcast_to(gradient.reshape(shape[1:]), shape))
-        )
+    def add_to(self, response: Response, voltages: Voltages) -> None:
+        phasors, slopes = voltages.phasors, response.with_derivatives
+        points, ports, lines = phasors.shape
+        drive, turn, turned = _turned(phasors, self.inputs)
+        parts = self.spline.by_point(drive, turned[:, 1].real, turned[:, 1].imag, slopes=slopes)
+        table, stored = parts.view(np.complex128), self.lines
+        if len(self.inputs) > 2:
+            _superpose(table, stored, turned)
+        _add_current(table, stored, turn, response.phasors)
+        if slopes:
+            orders = self.inputs[:, 1].copy()
+            sensitivity = _sensitivity(table, stored, drive, turn, turned, orders, lines)
+            # The quantities: the real and the imaginary part of each input.
+            gradient = np.zeros((points, len(orders), 2, ports, lines), complex)
+            for n, (port, k) in enumerate(self.inputs.tolist()):
+                if k < lines:
+                    gradient[:, n, :, port, k] = (1, 1j)
+            by_quantity = gradient.reshape(points, -1, ports, lines)
+            response.dependences.append(Dependence(DRAIN, sensitivity, by_quantity))
 
     def outside(self, voltages: Voltages) -> Bool:
-        drive, _, vd1 = _reference(voltages.phasors)
+        drive, _, turned = _turned(voltages.phasors, self.inputs)
+        vd1 = turned[:, 1]
         excess = sum(weight * region.excess(drive, vd1) for region, weight in self.regions)
         outside = (np.asarray(excess) > 0) & (drive > _LEAST_DRIVE)
         for (port, k), largest in self.largest.items():
@@ -70,58 +76,85 @@ class TableGenerator:
         return np.asarray(outside | ((drive <= _LEAST_DRIVE) & (np.abs(vd1) > 1e-6)))
 
 
-def _reference(phasors: Complex) -> tuple[Real, Complex, Complex]:
-    """Return |Vg1|, P and Ud1."""
-    gate = phasors[:, GATE, 1]
-    gate = np.where(np.abs(gate) < _LEAST_DRIVE, _LEAST_DRIVE, gate)
-    drive = np.abs(gate)
-    turn = gate / drive
-    return drive, turn, phasors[:, DRAIN, 1] * turn.conj()
+@kernel
+def _turned(phasors: Complex, inputs: Index) -> tuple[Real, Complex, Complex]:
+    """Return |Vg1|, P, and each input's U, (points, inputs); zero if it is beyond the spectrum."""
+    points, _, lines = phasors.shape
+    drive, turn = np.empty(points), np.empty(points, np.complex128)
+    turned = np.zeros((points, len(inputs)), np.complex128)
+    for point in range(points):
+        gate = phasors[point, GATE, 1]
+        size = np.sqrt(gate.real**2 + gate.imag**2)
+        drive[point] = _LEAST_DRIVE if size < _LEAST_DRIVE else size
+        turn[point] = 1 if size < _LEAST_DRIVE else gate * (1 / size)
+        for n in range(len(inputs)):
+            if inputs[n, 1] < lines:
+                back = _power(turn[point].conjugate(), inputs[n, 1])
+                turned[point, n] = phasors[point, inputs[n, 0], inputs[n, 1]] * back
+    return drive, turn, turned
 
 
 @kernel
-def _look_up(
-    table: Real,
+def _power(base: complex, exponent: int) -> complex:
+    result = 1.0 + 0.0j
+    for _ in range(exponent):
+        result *= base
+    return result
+
+
+@kernel
+def _superpose(table: Complex, stored: int, turned: Complex) -> None:
+    """Add the injected harmonics' terms to the table's own entries, and to their slopes."""
+    for part in range(len(table)):
+        for point in range(len(turned)):
+            for n in range(2, turned.shape[1]):
+                u, at = turned[point, n], (2 * n - 3) * stored
+                for k in range(stored):
+                    table[part, point, k] += table[part, point, at + k] * u.real
+                    table[part, point, k] += table[part, point, at + stored + k] * u.imag
+
+
+@kernel
+def _add_current(table: Complex, stored: int, turn: Complex, current: Complex) -> None:
+    for point in range(len(turn)):
+        rotation = 1.0 + 0.0j
+        for k in range(min(stored, current.shape[2])):
+            current[point, DRAIN, k] += rotation * table[0, point, k]
+            rotation *= turn[point]
+
+
+@kernel
+def _sensitivity(
+    table: Complex,
+    stored: int,
     drive: Real,
     turn: Complex,
     turned: Complex,
     orders: Index,
-    current: Complex,
-    sensitivity: Complex,
-) -> None:
-    """Add the currents, and fill their derivatives by the real and imaginary part of each input."""
+    lines: int,
+) -> Complex:
+    """Return the currents' derivatives by each input's two parts: (points, 2 inputs, lines)."""
     inputs = len(orders)
-    stored = table.shape[1] // (2 * (2 * inputs - 3))
+    sensitivity = np.zeros((len(drive), 2 * inputs, lines), np.complex128)
     by_turned = np.empty((inputs, 2), np.complex128)
     for point in range(len(drive)):
         rotation = 1.0 + 0.0j
-        for k in range(min(stored, current.shape[2])):
-            value = by_drive = by_real = by_imaginary = 0.0j
-            for block in range(2 * inputs - 3):
-                at = 2 * (block * stored + k)
-                entry = complex(table[0, at, point], table[0, at + 1, point])
-                weight = 1.0
-                if block:
-                    which, part = 2 + (block - 1) // 2, (block - 1) % 2
-                    weight = turned[point, which].imag if part else turned[point, which].real
-                    by_turned[which, part] = entry
-                value += weight * entry
-                by_drive += weight * complex(table[1, at, point], table[1, at + 1, point])
-                by_real += weight * complex(table[2, at, point], table[2, at + 1, point])
-                by_imaginary += weight * complex(table[3, at, point], table[3, at + 1, point])
-            by_turned[1, 0], by_turned[1, 1] = by_real, by_imaginary
-            by_phase = 1j * k * value
+        for k in range(min(stored, lines)):
+            for part in range(2):
+                by_turned[1, part] = table[2 + part, point, k]
+                for n in range(2, inputs):
+                    by_turned[n, part] = table[0, point, (2 * n - 3 + part) * stored + k]
+            by_phase = 1j * k * table[0, point, k]
             for n in range(1, inputs):
                 u = turned[point, n]
                 by_phase += orders[n] * (by_turned[n, 0] * u.imag - by_turned[n, 1] * u.real)
-            by_turned[0, 0], by_turned[0, 1] = by_drive, by_phase / drive[point]
+            by_turned[0, 0] = table[1, point, k]
+            by_turned[0, 1] = by_phase * (1 / drive[point])
 
-            current[point, DRAIN, k] += rotation * value
             for n in range(inputs):
-                p = turn[point]
-                for _ in range(orders[n] - 1):
-                    p *= turn[point]
+                p = _power(turn[point], orders[n])
                 along, across = rotation * by_turned[n, 0], rotation * by_turned[n, 1]
                 sensitivity[point, 2 * n, k] = along * p.real - across * p.imag
                 sensitivity[point, 2 * n + 1, k] = along * p.imag + across * p.real
             rotation *= turn[point]
+    return sensitivity

@@ -44,18 +44,18 @@ class TrappedCore(CapacitiveCore):
 
     def add_to(self, response: Response, voltages: Voltages) -> None:
         samples, spectrum = voltages.samples, voltages.spectrum
-        table = self.spline(samples[:, GATE], samples[:, DRAIN])
-        swings, by_sample = self.scales.swings(samples)
+        table = self.table(response, voltages)
+        swings, by_sample = voltages.shared(self.scales.swings)
         peaks = swings[:, 0] if self.held is None else np.full(len(samples), self.held)
         by_peak = _feed_back(table, voltages.rates, peaks, self.feedback, self.pinched_off)
         add_displacement(response, table, voltages)
-        if self.held is None:
+        if self.held is None and response.with_derivatives:
             sensitivity = spectrum.to_phasors(by_peak)
             sensitivity[..., 0] = 0
             gradient = np.zeros((len(samples), 1, *voltages.phasors.shape[1:]), complex)
             gradient[:, 0, DRAIN] = spectrum.gradient(by_sample[:, 0])
             for port in (GATE, DRAIN):
-                response.dependences.append(Dependence(port, sensitivity[:, [port]], gradient))
+                response.dependences.append(Dependence(port, sensitivity[:, port, None], gradient))
 
 
 @kernel
@@ -65,13 +65,14 @@ def _feed_back(table: Real, rates: Real, peaks: Real, feedback: float, pinched_o
     by_peak = np.empty((points, 2, count))
     for point in range(points):
         state, slope = saturate(peaks[point])
-        for port in range(2):
-            for n in range(count):
-                channel = table[0, 2 * port, point, n] - pinched_off[port]
-                table[0, 2 * port + 1, point, n] += feedback * state * channel
+        for n in range(count):
+            for port in range(2):
+                channel = table[0, point, n, 2 * port] - pinched_off[port]
+                table[0, point, n, 2 * port + 1] += feedback * state * channel
                 by_peak[point, port, n] = feedback * slope * channel * rates[point, DRAIN, n]
-            for part in range(1, len(table)):
-                for n in range(count):
-                    rise = feedback * state * table[part, 2 * port, point, n]
-                    table[part, 2 * port + 1, point, n] += rise
+        for part in range(1, len(table)):
+            for n in range(count):
+                for port in range(2):
+                    rise = feedback * state * table[part, point, n, 2 * port]
+                    table[part, point, n, 2 * port + 1] += rise
     return by_peak

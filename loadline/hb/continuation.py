@@ -11,7 +11,8 @@ _HISTORY = 4  # solutions that the predictor's polynomial passes through
 _ITERATIONS = 14  # for a step from a prediction; a shorter step is cheaper than more of them
 _LAST_ITERATIONS = 60  # for a start or a jump, where there is no shorter step
 _JUMPS = (1.0, 1.5, 2.2, 3.3, 5.0, 0.5, 0.0)
-_FIRST_STRIDE = 1 / 2  # of the first amplitude
+_FIRST_STRIDE = 1 / 2  # of the first amplitude,
+_SMALL_SIGNAL = 1 / 4  # unless that is below this share of the highest
 _SHORTEST_STRIDE = 1 / 500  # of the amplitude sought
 
 
@@ -39,9 +40,11 @@ def sweep(
     newton = Newton(circuit, tolerance)
     path, alive = _begin(newton, start)
     level = np.where(alive, 0, levels)
-    stride = np.abs(amplitudes[:, 0] - path.amplitude[:, 0]) * (
-        _FIRST_STRIDE if start is None else 1
-    )
+    stride = np.abs(amplitudes[:, 0] - path.amplitude[:, 0])
+    if start is None:
+        stride = np.clip(
+            _SMALL_SIGNAL * np.abs(amplitudes).max(axis=1), _FIRST_STRIDE * stride, stride
+        )
 
     while len(active := np.flatnonzero(level < levels)):
         target, reached = amplitudes[active, level[active]], path.amplitude[active, 0]
@@ -120,6 +123,16 @@ def _begin(newton: Newton, start: tuple[Real, Complex] | None) -> tuple[_Path, B
     alive = np.isfinite(voltage).all(axis=(1, 2)) & np.isfinite(amplitude)
     if len(fresh := np.flatnonzero(~alive)):
         amplitude[fresh] = 0
-        found = newton.solve(fresh, amplitude[fresh], rest[fresh], _LAST_ITERATIONS)
+        # The points of a load-pull differ in nothing that matters at rest, so one stands for all.
+        solved = fresh[:1] if _rest_alike(newton.circuit, fresh) else fresh
+        found = newton.solve(solved, amplitude[solved], rest[solved], _LAST_ITERATIONS)
         voltage[fresh], alive[fresh] = found.voltage, found.converged
     return _Path(amplitude, voltage), alive
+
+
+def _rest_alike(circuit: Circuit, points: Index) -> bool:
+    rest, impedance = circuit.rest[points], circuit.impedance[points, 0]
+    same = np.allclose(rest, rest[0], rtol=1e-12) and np.allclose(
+        impedance, impedance[0], rtol=1e-12
+    )
+    return same and not rest[..., 1:].any()

@@ -4,14 +4,26 @@ An element sees the voltages of all nonlinear ports, for many points at once, an
 currents and their derivatives to a `Response`: as samples, as phasors, or both.
 """
 
-from collections.abc import Iterable
-from functools import cached_property
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Iterable
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
 
 from loadline.base.typing import Bool, Complex, Real
 from loadline.hb.spectrum import Spectrum
+
+_Value = TypeVar("_Value")
+
+
+class _lazy(Generic[_Value]):  # noqa: N801
+    """A `functools.cached_property` without the lock that Python 3.11 shares among instances."""
+
+    def __init__(self, function: Callable[[Any], _Value]) -> None:
+        self._function = function
+
+    def __get__(self, instance: object, owner: type) -> _Value:
+        value = vars(instance)[self._function.__name__] = self._function(instance)
+        return value
 
 
 class Voltages:
@@ -26,13 +38,20 @@ class Voltages:
         self.spectrum = spectrum
         self.omega = omega
         self.phasors = phasors
+        self._shared: dict[Callable[[Real], Any], Any] = {}
 
-    @cached_property
+    def shared(self, function: Callable[[Real], _Value]) -> _Value:
+        """Return `function(samples)`, worked out once for all the elements that ask."""
+        if function not in self._shared:
+            self._shared[function] = function(self.samples)
+        return cast(_Value, self._shared[function])
+
+    @_lazy
     def samples(self) -> Real:
         """v(t): (points, ports, samples) in V."""
         return self.spectrum.to_time(self.phasors)
 
-    @cached_property
+    @_lazy
     def rates(self) -> Real:
         """dv/dt: (points, ports, samples) in V/s."""
         return self.spectrum.to_time(self.phasors * (1j * self.omega)[:, None])
@@ -61,19 +80,37 @@ class Response:
         capacitance: Its derivative by dv_q/dt, in F.
         phasors: Current given by line, (points, ports, lines) in A.
         dependences: The derivatives of `phasors`, and of any slow states.
+        with_derivatives: Whether anyone will look at the derivatives. If not, an element may save
+            the time.
     """
 
-    def __init__(self, voltages: Voltages, elements: Iterable["Element"] = ()) -> None:
+    def __init__(
+        self, voltages: Voltages, elements: Iterable["Element"] = (), with_derivatives: bool = True
+    ) -> None:
         points, ports, lines = voltages.phasors.shape
         self._spectrum = voltages.spectrum
+        self.with_derivatives = with_derivatives
         self.current, self.displacement = np.zeros((2, points, ports, self._spectrum.samples))
-        self.conductance, self.displacement_slope, self.capacitance = np.zeros(
-            (3, points, ports, ports, self._spectrum.samples)
-        )
         self.phasors: Complex = np.zeros((points, ports, lines), complex)
         self.dependences: list[Dependence] = []
         for element in elements:
             element.add_to(self, voltages)
+
+    def _no_slopes(self) -> Real:
+        points, ports, samples = self.current.shape
+        return np.zeros((points, ports, ports, samples))
+
+    @_lazy
+    def conductance(self) -> Real:
+        return self._no_slopes()
+
+    @_lazy
+    def displacement_slope(self) -> Real:
+        return self._no_slopes()
+
+    @_lazy
+    def capacitance(self) -> Real:
+        return self._no_slopes()
 
     def total(self) -> Complex:
         """Return the phasors of the whole current: (points, ports, lines) in A."""

@@ -1,11 +1,11 @@
-"""The analytic Jacobian of harmonic balance, its factorisation and its solution.
+"""The analytic Jacobian of harmonic balance.
 
 With G and C the Fourier coefficients of ∂i/∂v and ∂i/∂(dv/dt), a small δV gives
 
     δI_k = Σ_l (G_{k-l} + jω_l C_{k-l}) δV_l + (G_{k+l} - jω_l C_{k+l}) conj(δV_l)
 
 plus the elements' dependences. Matrices are real; rows and columns run over ports, then lines,
-then the real and the imaginary part.
+then the real and the imaginary part. The kernels hold them column by column.
 """
 
 from typing import Any, NamedTuple
@@ -14,8 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from loadline.base.compiled import kernel
+from loadline.base.lanes import LANES, filled, load, padded, store, swapped
 from loadline.base.typing import Complex, Index, Real
 from loadline.hb.element import Response, Voltages
+from loadline.hb.lu import decompose, substitute
 
 
 class _Derivatives(NamedTuple):
@@ -27,7 +29,7 @@ class _Derivatives(NamedTuple):
     omega: Real  # (points, lines)
     products: NDArray[np.uintp]  # (2, lines, lines): the products k - l and k + l
     ports: Index  # (quantities,)
-    sensitivity: Complex  # (points, quantities, lines)
+    sensitivity: Real  # (points, quantities, 2 lines, padded)
     gradient: Real  # (points, quantities, size)
 
 
@@ -36,13 +38,14 @@ def _derivatives(response: Response, voltages: Voltages, chosen: Any) -> _Deriva
     points, ports, lines = len(omega), *voltages.phasors.shape[1:]
     size = 2 * ports * lines
     conductance = response.conductance[chosen]
-    sensitivity = [np.empty((points, 0, lines), complex)]
-    gradient = [np.empty((points, 0, ports, lines), complex)]
-    owners: list[int] = []
-    for dependence in response.dependences:
-        sensitivity.append(dependence.sensitivity[chosen])
-        gradient.append(dependence.gradient[chosen])
-        owners += [dependence.port] * dependence.sensitivity.shape[1]
+    owners = [part.port for part in response.dependences for _ in range(part.gradient.shape[1])]
+    sensitivity = padded(np.zeros, points, len(owners), 2 * lines)
+    gradient = np.empty((points, len(owners), ports, lines), complex)
+    start = 0
+    for part in response.dependences:
+        own = slice(start, start := start + part.gradient.shape[1])
+        sensitivity.view(complex)[:, own, :lines] = part.sensitivity[chosen]
+        gradient[:, own] = part.gradient[chosen]
     return _Derivatives(
         spectrum.coupling(conductance + response.displacement_slope[chosen]),
         spectrum.coupling(response.capacitance[chosen]),
@@ -50,29 +53,30 @@ def _derivatives(response: Response, voltages: Voltages, chosen: Any) -> _Deriva
         omega,
         spectrum.coupling_index,
         np.array(owners, np.intp),
-        np.ascontiguousarray(np.concatenate(sensitivity, axis=1)),
-        np.ascontiguousarray(np.concatenate(gradient, axis=1))
-        .view(float)
-        .reshape(points, len(owners), size),
+        sensitivity,
+        gradient.view(float).reshape(points, len(owners), size),
     )
 
 
 def admittance(response: Response, voltages: Voltages) -> Real:
     """Return ∂I/∂V of the elements: (points, size, size) in S, with size = 2 ports lines."""
     derivatives = _derivatives(response, voltages, slice(None))
-    points, _, size = derivatives.dc_gradient.shape
-    matrices = np.empty((points, size, size))
-    for point, matrix in enumerate(matrices):
-        _fill_admittance(derivatives, point, matrix)
-    return matrices
+    points, ports, size = derivatives.dc_gradient.shape
+    columns = padded(np.zeros, points, size, ports, size // ports)
+    for point, own in enumerate(columns):
+        _fill_admittance(derivatives, point, own)
+    return columns[..., : size // ports].reshape(points, size, size).mT
 
 
 class Factors:
     """The LU factors of J = 1 + Z ∂I/∂V, one for each point of a batch."""
 
-    def __init__(self, points: int, size: int) -> None:
-        self._matrices = np.zeros((points, size, size))
-        self._pivots = np.zeros((points, size), np.uintp)
+    def __init__(self, points: int, ports: int, lines: int) -> None:
+        size = 2 * ports * lines
+        self._admittance = padded(np.zeros, size, ports, 2 * lines)
+        # A column has room for the padding of its last port.
+        self._columns = padded(np.zeros, points, size, size + -2 * lines % LANES)
+        self._pivots = np.zeros((points, size), np.intp)
 
     def update(
         self, slots: Index, impedance: Complex, response: Response, voltages: Voltages, rows: Index
@@ -83,49 +87,54 @@ class Factors:
         """
         chosen = slice(None) if len(rows) == len(voltages.omega) else rows
         derivatives = _derivatives(response, voltages, chosen)
-        _factor(derivatives, impedance, slots, self._matrices, self._pivots)
+        _factor(derivatives, impedance, slots, self._admittance, self._columns, self._pivots)
 
     def solve(self, slots: Index, residual: Complex) -> Complex:
         """Return J⁻¹ residual, (len(slots), ports, lines). A singular J gives NaN."""
         step = np.array(residual, order="C")
-        _substitute(self._matrices, self._pivots, slots, step.view(float).reshape(len(slots), -1))
+        substitute(self._columns, self._pivots, slots, step.view(float).reshape(len(slots), -1))
         return step
 
 
 @kernel
-def _fill_admittance(derivatives: _Derivatives, point: int, matrix: Real) -> None:
+def _fill_admittance(derivatives: _Derivatives, point: int, columns: Real) -> None:
+    """Fill `columns` (size, ports, 2 lines, padded) with one point's ∂I/∂V."""
     conductance, capacitance, dc_gradient, omega, index, owners, sensitivity, gradient = derivatives
-    ports, size = dc_gradient.shape[1:]
-    lines = omega.shape[1]
+    size, ports, width = columns.shape
+    lines, one = omega.shape[1], np.uintp(1)  # unsigned indices need no check for wrapping round
     for p in range(ports):
-        for column in range(size):
-            matrix[2 * p * lines, column] = dc_gradient[point, p, column]
-            matrix[2 * p * lines + 1, column] = 0.0
         for q in range(ports):
-            g, c = conductance[point, p, q], capacitance[point, p, q]
-            for k in range(1, lines):
-                row = np.uintp(2 * (p * lines + k))
-                for line in range(lines):
-                    below, above, w = index[0, k, line], index[1, k, line], omega[point, line]
-                    g_sum, g_gap = g[below] + g[above], g[below] - g[above]
-                    c_sum, c_gap = c[below] + c[above], c[below] - c[above]
-                    real, one = np.uintp(2 * (q * lines + line)), np.uintp(1)
-                    matrix[row, real] = g_sum.real - w * c_gap.imag
-                    matrix[row + one, real] = g_sum.imag + w * c_gap.real
-                    matrix[row, real + one] = -g_gap.imag - w * c_sum.real
-                    matrix[row + one, real + one] = g_gap.real - w * c_sum.imag
+            for line in range(lines):
+                real, w = np.uintp(2 * (q * lines + line)), omega[point, line]
+                imaginary = real + one
+                for k in range(1, lines):
+                    below, above, row = index[0, k, line], index[1, k, line], np.uintp(2 * k)
+                    g_below, g_above = (
+                        conductance[point, p, q, below],
+                        conductance[point, p, q, above],
+                    )
+                    c_below, c_above = (
+                        capacitance[point, p, q, below],
+                        capacitance[point, p, q, above],
+                    )
+                    g_sum, g_gap = g_below + g_above, g_below - g_above
+                    c_sum, c_gap = c_below + c_above, c_below - c_above
+                    columns[real, p, row] = g_sum.real - w * c_gap.imag
+                    columns[real, p, row + one] = g_sum.imag + w * c_gap.real
+                    columns[imaginary, p, row] = -g_gap.imag - w * c_sum.real
+                    columns[imaginary, p, row + one] = g_gap.real - w * c_sum.imag
+        for column in range(size):
+            columns[column, p, 0], columns[column, p, 1] = dc_gradient[point, p, column], 0.0
     for quantity in range(len(owners)):
-        for k in range(lines):
-            first = 2 * (owners[quantity] * lines + k)
-            weight = sensitivity[point, quantity, k]
-            _add_scaled(matrix[first], weight.real, gradient[point, quantity])
-            _add_scaled(matrix[first + 1], weight.imag, gradient[point, quantity])
-
-
-@kernel
-def _add_scaled(target: Real, weight: float, source: Real) -> None:
-    for column in range(len(target)):
-        target[column] += weight * source[column]
+        for at in range(0, width, LANES):
+            weights = load(sensitivity, (point * len(owners) + quantity) * width + at)
+            for column in range(size):
+                place = (column * ports + owners[quantity]) * width + at
+                store(
+                    columns,
+                    place,
+                    load(columns, place) + weights * gradient[point, quantity, column],
+                )
 
 
 @kernel
@@ -133,66 +142,35 @@ def _factor(
     derivatives: _Derivatives,
     impedance: Complex,
     slots: Index,
-    matrices: Real,
-    pivots: NDArray[np.uintp],
+    admittance: Real,
+    columns: Real,
+    pivots: Index,
 ) -> None:
     _, lines, ports, _ = impedance.shape
-    size = matrices.shape[1]
-    own = np.empty((size, size))
+    size, _, width = admittance.shape
+    # Z y = direct y + crossed swapped(y), for complex numbers that lie as pairs of floats.
+    direct, crossed = np.zeros((ports, ports, width)), np.zeros((ports, ports, width))
     for point in range(len(slots)):
         slot = slots[point]
-        matrix = matrices[slot]
-        _fill_admittance(derivatives, point, own)
+        _fill_admittance(derivatives, point, admittance)
         for p in range(ports):
-            for k in range(lines):
-                real, imaginary = matrix[2 * (p * lines + k)], matrix[2 * (p * lines + k) + 1]
-                for column in range(size):
-                    real[column] = imaginary[column] = 0.0
-                for q in range(ports):
+            for q in range(ports):
+                for k in range(lines):
                     z = impedance[slot, k, p, q]
-                    x, y = own[2 * (q * lines + k)], own[2 * (q * lines + k) + 1]
-                    for column in range(size):
-                        real[column] += z.real * x[column] - z.imag * y[column]
-                        imaginary[column] += z.real * y[column] + z.imag * x[column]
-        for row in range(size):
-            matrix[row, row] += 1.0
-        _decompose(matrix, pivots[slot])
-
-
-@kernel
-def _decompose(matrix: Real, pivots: NDArray[np.uintp]) -> None:
-    """LU with partial pivoting, in place. At this size it beats a call to LAPACK."""
-    size, one = np.uintp(len(matrix)), np.uintp(1)  # unsigned indices let the loops vectorise
-    for k in range(size):
-        pivot, largest = k, abs(matrix[k, k])
-        for i in range(k + one, size):
-            if abs(matrix[i, k]) > largest:
-                pivot, largest = i, abs(matrix[i, k])
-        pivots[k] = pivot
-        if pivot != k:
-            for j in range(size):
-                matrix[k, j], matrix[pivot, j] = matrix[pivot, j], matrix[k, j]
-        inverse = 1 / matrix[k, k]
-        for i in range(k + one, size):
-            factor = matrix[i, k] * inverse
-            matrix[i, k] = factor
-            for j in range(k + one, size):
-                matrix[i, j] -= factor * matrix[k, j]
-
-
-@kernel
-def _substitute(matrices: Real, pivots: NDArray[np.uintp], slots: Index, vectors: Real) -> None:
-    size, one = np.uintp(vectors.shape[1]), np.uintp(1)
-    for point in range(len(slots)):
-        matrix, pivot, x = matrices[slots[point]], pivots[slots[point]], vectors[point]
-        for i in range(size):
-            total, x[pivot[i]] = x[pivot[i]], x[i]
-            for j in range(i):
-                total -= matrix[i, j] * x[j]
-            x[i] = total
-        for from_end in range(size):
-            row = size - one - from_end
-            total = x[row]
-            for j in range(row + one, size):
-                total -= matrix[row, j] * x[j]
-            x[row] = total / matrix[row, row]
+                    direct[p, q, 2 * k] = direct[p, q, 2 * k + 1] = z.real
+                    crossed[p, q, 2 * k], crossed[p, q, 2 * k + 1] = -z.imag, z.imag
+        matrix = columns[slot]
+        for column in range(size):
+            for p in range(ports):  # each port overwrites the padding of the one before
+                for at in range(0, width, LANES):
+                    total = filled(0.0)
+                    for q in range(ports):
+                        y, own = (
+                            load(admittance, (column * ports + q) * width + at),
+                            (p * ports + q) * width + at,
+                        )
+                        total += load(direct, own) * y + load(crossed, own) * swapped(y)
+                    store(matrix, column * matrix.shape[1] + 2 * p * lines + at, total)
+        for column in range(size):
+            matrix[column, column] += 1.0
+        decompose(matrix, pivots[slot])

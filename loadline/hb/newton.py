@@ -15,6 +15,9 @@ from loadline.hb.spectrum import Spectrum
 _REUSE_BELOW = 0.08
 # The last solution's factorisation serves for a guess that is this near, relative to its size.
 _NEAR = 1e-4
+# After a step this long, relative to the voltages, the Jacobian will likely be renewed.
+_FAR = 0.05
+_FEW_POINTS = 12  # whose derivatives cost less than a second call
 _SMALLEST_DAMPING = 1 / 100
 # Steps are measured against the AC voltages, plus this share of the DC ones, in case of none.
 _DC_SHARE = 1e-4
@@ -61,12 +64,13 @@ class Newton:
         points = len(circuit.rest)
         self.circuit = circuit
         self._tolerance = tolerance
-        self._factors = Factors(points, 2 * circuit.rest[0].size)
+        self._factors = Factors(*circuit.rest.shape)
         self._trusted = np.zeros(points, bool)  # whether the factors led to the last solution
         # Each point's trial is base - damping * step.
         self._open, self._base, self._step = np.zeros((3, *circuit.rest.shape), complex)
         self._length, self._damping = np.zeros((2, points))
         self._exact = np.zeros(points, bool)  # whether the step used the Jacobian at its base
+        self._far = np.zeros(points, bool)
         self._voltage, self._current = np.zeros((2, *circuit.rest.shape), complex)
 
     def solve(self, points: Index, amplitude: Real, guess: Complex, iterations: int) -> Solution:
@@ -91,7 +95,9 @@ class Newton:
         circuit = self.circuit
         trial = self._base[active] - self._damping[active, None, None] * self._step[active]
         voltages = Voltages(circuit.spectrum, circuit.omega[active], trial)
-        response = Response(voltages, circuit.elements)
+        # Near a solution few Jacobians are renewed, so derivatives are found only for those.
+        eager = first or len(active) < _FEW_POINTS or self._far[active].mean() > 0.5
+        response = Response(voltages, circuit.elements, eager)
         current = response.total()
         residual, scale = _residual(trial, current, self._open, circuit.impedance, active)
         step = self._factors.solve(active, residual)
@@ -109,9 +115,14 @@ class Newton:
         self._voltage[active[done]], self._current[active[done]] = trial[done], current[done]
 
         if len(rows := np.flatnonzero(refresh)):
-            self._factors.update(active[rows], circuit.impedance, response, voltages, rows)
+            own = rows
+            if not eager:
+                voltages = Voltages(circuit.spectrum, voltages.omega[rows], trial[rows])
+                response, own = Response(voltages, circuit.elements), np.arange(len(rows))
+            self._factors.update(active[rows], circuit.impedance, response, voltages, own)
             step[rows] = self._factors.solve(active[rows], residual[rows])
             length[rows] = _norm(step[rows])
+        self._far[active] = length > _FAR * scale
         moved = active[accepted]
         self._base[moved], self._step[moved] = trial[accepted], step[accepted]
         self._length[moved], self._exact[moved] = length[accepted], refresh[accepted]

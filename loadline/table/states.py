@@ -61,7 +61,10 @@ class StateScales(NamedTuple):
             (points, 3, samples).
         """
         count = samples.shape[-1]
-        return _swings(samples, np.full(count, 1 / count) if shares is None else shares, *self[2:])
+        shares = np.full(count, 1 / count) if shares is None else shares
+        top, growth = _below_top(samples, self.peak_softness)
+        np.exp(growth, out=growth)  # NumPy's is several times as fast as a kernel's
+        return _swings(samples, shares, top, growth, *self[2:])
 
 
 @kernel
@@ -73,30 +76,46 @@ def saturate(state: float) -> tuple[float, float]:
 
 
 @kernel
+def _below_top(samples: Real, softness: float) -> tuple[Real, Real]:
+    """Return the highest vd, (points,), and (vd - highest) / softness, (points, samples)."""
+    points, _, count = samples.shape
+    tops, below = np.empty(points), np.empty((points, count))
+    for point in range(points):
+        top = samples[point, 1, 0]
+        for n in range(count):
+            top = max(top, samples[point, 1, n])
+        tops[point] = top
+        for n in range(count):
+            below[point, n] = (samples[point, 1, n] - top) / softness
+    return tops, below
+
+
+@kernel
 def _swings(
-    samples: Real, shares: Real, softness: float, peak: float, drain: float, gate: float
+    samples: Real,
+    shares: Real,
+    top: Real,
+    growth: Real,
+    softness: float,
+    peak: float,
+    drain: float,
+    gate: float,
 ) -> tuple[Real, Real]:
     points, _, count = samples.shape
     states, slopes = np.empty((points, 3)), np.empty((points, 3, count))
     for point in range(points):
-        vg, vd = samples[point, 0], samples[point, 1]
-        mean_vg = mean_vd = 0.0
-        top = vd[0]
+        mean_vg = mean_vd = total = 0.0
         for n in range(count):
-            mean_vg += shares[n] * vg[n]
-            mean_vd += shares[n] * vd[n]
-            top = max(top, vd[n])
-        total = 0.0
-        for n in range(count):
-            slopes[point, 0, n] = shares[n] * np.exp((vd[n] - top) / softness)
-            total += slopes[point, 0, n]
-        states[point, 0] = (top - mean_vd + softness * np.log(total)) / peak
+            mean_vg += shares[n] * samples[point, 0, n]
+            mean_vd += shares[n] * samples[point, 1, n]
+            total += shares[n] * growth[point, n]
+        states[point, 0] = (top[point] - mean_vd + softness * np.log(total)) / peak
         drain_state = gate_state = 0.0
         for n in range(count):
-            x, y = (vd[n] - mean_vd) / drain, (vg[n] - mean_vg) / gate
+            x, y = (samples[point, 1, n] - mean_vd) / drain, (samples[point, 0, n] - mean_vg) / gate
             drain_state += shares[n] * x * x
             gate_state += shares[n] * y * y
-            slopes[point, 0, n] = (slopes[point, 0, n] / total - shares[n]) / peak
+            slopes[point, 0, n] = shares[n] * (growth[point, n] / total - 1) / peak
             slopes[point, 1, n] = 2 * shares[n] * x / drain
             slopes[point, 2, n] = 2 * shares[n] * y / gate
         states[point, 1], states[point, 2] = drain_state, gate_state

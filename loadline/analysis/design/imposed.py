@@ -25,7 +25,7 @@ class _Metered:
     generator: tuple[Element, ...]
 
     def add_to(self, response: Response, voltages: Voltages) -> None:
-        own = Response(voltages, self.generator)
+        own = Response(voltages, self.generator, response.with_derivatives)
         for name in (
             "current",
             "conductance",

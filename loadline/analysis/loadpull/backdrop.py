@@ -18,9 +18,11 @@ def stability(fet: Fet, frequency: Real) -> xr.Dataset:
     """Return ``s``, ``k``, ``mu`` and the stability circles, along ``frequency``."""
     result = s_parameters(fet, frequency)[["s", "k", "mu"]].drop_attrs(deep=False)
     names = ("stability_center", "stability_radius", "stable_inside")
-    for name, values in zip(names, stability_circles(result["s"].values), strict=True):
-        result[name] = (("frequency", "plane"), values, {"units": "1"})
-    return result.assign_coords(plane=list(PLANES))
+    circles = {
+        name: (("frequency", "plane"), values, {"units": "1"})
+        for name, values in zip(names, stability_circles(result["s"].values), strict=True)
+    }
+    return result.assign(circles | {"plane": list(PLANES)})
 
 
 def spanning_voltages(gate: Complex, drain: Complex) -> tuple[Real, Real]:

@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -120,10 +121,10 @@ class _Campaign:
         result = self._frame()
         sweeps = self._sweeps(result)
         values = self.solve(sweeps)
-        result.update(self._labelled(values, (*_SWEEP_DIMS, "level"), self.shape))
+        found = self._labelled(values, (*_SWEEP_DIMS, "level"), self.shape)
         if sweeps.compressed:
-            result.update(self._power_sweeps(sweeps, values["pavs_dbm"]))
-        result.update(self._optima(sweeps, values))
+            found |= self._power_sweeps(sweeps, values["pavs_dbm"])
+        result.update(found | self._optima(sweeps, values))
         if plan.phasors:
             result.coords["harmonic"] = np.arange(plan.harmonics + 1)
             if values["converged"].any():
@@ -139,21 +140,28 @@ class _Campaign:
         return result if self.shape[0] > 1 else result.isel(setting=0)
 
     def _by_setting(self, by_fet: Sequence[xr.Dataset]) -> xr.Dataset:
-        return xr.concat(by_fet, "setting", data_vars="all").isel(setting=self.fet_of_setting)
+        """Stack datasets that share their coordinates."""
+        stacked = {
+            name: xr.Variable.concat([each.variables[name] for each in by_fet], "setting")
+            for name in by_fet[0].data_vars
+        }
+        chosen = {name: variable[self.fet_of_setting] for name, variable in stacked.items()}
+        return xr.Dataset(chosen, by_fet[0].coords)
 
     def _frame(self) -> xr.Dataset:
         """Return the coordinates, the settings and the small-signal results."""
         plan = self.plan
-        frame = self._by_setting([stability(fet, plan.frequency) for fet in self.fets])
-        frame.coords["gamma"] = ("load", reflection(plan.loads), {"units": "1"})
-        frame.coords["level"] = ("level", plan.level, _attributes(plan.held))
-        frame[plan.pulled.name] = ("load", plan.loads, {"units": "ohm"})
+        settings: dict[str, Any] = {plan.pulled.name: ("load", plan.loads, {"units": "ohm"})}
         for each, values in zip(plan.fixed, self.fixed.T, strict=True):
-            frame[each.name] = ("setting", np.tile(values, len(self.fets)), {"units": "ohm"})
+            settings[each.name] = ("setting", np.tile(values, len(self.fets)), {"units": "ohm"})
         conditions = np.array([fet.condition for fet in self.fets])[self.fet_of_setting].T
         for name, values, unit in zip(Condition._fields, conditions, _CONDITION_UNITS, strict=True):
-            frame[name] = ("setting", values, {"units": unit})
-        return frame
+            settings[name] = ("setting", values, {"units": unit})
+        frame = self._by_setting([stability(fet, plan.frequency) for fet in self.fets])
+        return frame.assign(settings).assign_coords(
+            gamma=("load", reflection(plan.loads), {"units": "1"}),
+            level=("level", plan.level, _attributes(plan.held)),
+        )
 
     def _sweeps(self, frame: xr.Dataset) -> Sweeps:
         plan = self.plan
@@ -196,7 +204,7 @@ class _Campaign:
         kept = {name: values[name] for name in _IN_SWEEP}
         return self._labelled(kept, (*_SWEEP_DIMS, "step"), self.shape, "sweep_")
 
-    def _optima(self, sweeps: Sweeps, values: Values) -> xr.Dataset:
+    def _optima(self, sweeps: Sweeps, values: Values) -> dict[str, xr.Variable]:
         """Estimate each peak, solve there, and keep that result if it beats the best load's."""
         loads, gamma = self.plan.loads, reflection(self.plan.loads)
         shape = (*self.shape[:2], len(self.plan.level), len(GOALS))
@@ -227,10 +235,11 @@ class _Campaign:
                 array[moved[better]] = tried[name][better, 0]
 
         dims = ("setting", "frequency", "level", "goal")
-        optima = xr.Dataset(self._labelled(found, dims, shape, "optimum_"), {"goal": list(GOALS)})
-        optima["optimum_z"] = (dims, z.reshape(shape), {"units": "ohm"})
-        optima["optimum_on_edge"] = (dims, (on_edge & solved).reshape(shape), {"units": "1"})
-        return optima
+        return self._labelled(found, dims, shape, "optimum_") | {
+            "optimum_z": xr.Variable(dims, z.reshape(shape), {"units": "ohm"}),
+            "optimum_on_edge": xr.Variable(dims, (on_edge & solved).reshape(shape), {"units": "1"}),
+            "goal": xr.Variable("goal", list(GOALS)),
+        }
 
     def _iv_curves(self, values: Values) -> xr.Dataset:
         vgs, vds = spanning_voltages(values["vg_intrinsic"], values["vd_intrinsic"])

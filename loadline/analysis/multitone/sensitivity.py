@@ -43,7 +43,7 @@ def linearised(
 
     impedance = make_circuit(fet, around, embed(fet, around).terminated(around.impedance)).impedance
     voltages, points = state.voltages(), np.arange(len(emf))
-    factors = Factors(len(emf), 2 * voltages.phasors[0].size)
+    factors = Factors(*voltages.phasors.shape)
     moves = []
     with np.errstate(all="ignore"):
         factors.update(points, impedance, Response(voltages, fet.elements), voltages, points)

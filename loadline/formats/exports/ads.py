@@ -147,8 +147,7 @@ def _sdd(circuit: Circuit, readers: Sequence[str]) -> list[str]:
 def _table_file(table: TableGenerator, grid: Sequence[Real]) -> _DataFile:
     """Return the table that the solver reads. A bounded one is held at its edges."""
     values = np.moveaxis(table.spline(*np.meshgrid(*grid, indexing="ij"))[0], 0, -1)
-    blocks = 1 + 2 * len(table.injected)  # the first holds the currents, the others their slopes
-    phasors = np.ascontiguousarray(values[..., : values.shape[-1] // blocks]).view(complex)
+    phasors = np.ascontiguousarray(values[..., : 2 * table.lines]).view(complex)
     inputs = dict(zip(AXES, ("mag(gate1)", "real(drain1)", "imag(drain1)"), strict=True))
     for axis, nodes, reach in zip(AXES, grid, table.spline.reach, strict=True):
         if np.isfinite(reach):

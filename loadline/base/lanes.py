@@ -1,0 +1,130 @@
+"""Eight floats as one value, for kernels.
+
+The solver's inner loops are a few dozen numbers long, too short for the compiler to vectorise well
+by itself. A `Lanes` is an LLVM vector, which becomes whatever SIMD instructions the machine has.
+Its operators work lane by lane, and a plain number stands for eight of itself.
+
+`load` and `store` index a C-contiguous float array as if it were flat, and check no bounds: pad its
+last axis with `padded`.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic as _intrinsic
+from numba.extending import models, overload, register_model
+
+from loadline.base.typing import Real
+
+# It takes a function of the arguments' types, and gives one of the arguments, for kernels only.
+intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = _intrinsic
+
+LANES = 8
+_BYTES = 8 * LANES
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_INDICES = ir.VectorType(ir.IntType(32), LANES)
+
+
+def padded(make: Callable[[int], Real], *shape: int) -> Real:
+    """Return `np.zeros` or `np.empty`, each row widened to whole `Lanes` and on a cache line."""
+    shape = (*shape[:-1], -(-shape[-1] // LANES) * LANES)
+    size = math.prod(shape)
+    memory = make(size + LANES)
+    start = -memory.ctypes.data % _BYTES // 8
+    return memory[start : start + size].reshape(shape)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+_LANES = _LanesType()
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)  # type: ignore[no-untyped-call]
+
+
+def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.Constant(_INDICES, order))
+
+
+def _vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    if kind == _LANES:
+        return value
+    number = context.cast(builder, value, kind, types.float64)
+    first = builder.insert_element(ir.Constant(_VECTOR, None), number, _INDICES.element(0))
+    return _shuffled(builder, first, [0] * LANES)
+
+
+def _pointer(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [offset]), _VECTOR.as_pointer())
+
+
+def _is_flat(array: Any) -> bool:
+    return isinstance(array, types.Array) and (array.dtype, array.layout) == (types.float64, "C")
+
+
+@intrinsic
+def filled(_: Any, number: Any) -> Any:
+    """Return a number in every lane."""
+    return _LANES(number), lambda context, builder, _, x: _vector(context, builder, x[0], number)
+
+
+@intrinsic
+def load(_: Any, array: Any, offset: Any) -> Any:
+    """Return array.flat[offset : offset + 8]."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return builder.load(_pointer(context, builder, array, *arguments), align=8)
+
+    return (_LANES(array, types.intp), generate) if _is_flat(array) else None
+
+
+@intrinsic
+def store(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
+    """Set array.flat[offset : offset + 8]."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _pointer(context, builder, array, *arguments[:2]), align=8)
+
+    return (types.none(array, types.intp, _LANES), generate) if _is_flat(array) else None
+
+
+@intrinsic
+def swapped(_: Any, lanes: Any) -> Any:
+    """Exchange the lanes in pairs: the real and imaginary parts of four complex numbers."""
+    order = [lane ^ 1 for lane in range(LANES)]
+    return _LANES(_LANES), lambda _, builder, __, x: _shuffled(builder, x[0], order)
+
+
+def _define(function: Callable[..., Any], instruction: str) -> None:
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            pairs = zip(arguments, signature.args, strict=True)
+            vectors = (_vector(context, builder, *pair) for pair in pairs)
+            return getattr(builder, instruction)(*vectors, flags=["contract"])
+
+        return _LANES(left, right), generate
+
+    @overload(function)
+    def _(left: Any, right: Any) -> Any:
+        def implementation(left: Any, right: Any) -> Any:
+            return apply(left, right)
+
+        return implementation if _LANES in (left, right) else None
+
+
+_define(operator.add, "fadd")
+_define(operator.iadd, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")

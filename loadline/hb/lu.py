@@ -1,0 +1,84 @@
+"""LU decomposition with partial pivoting, for many small matrices. At their size it beats LAPACK.
+
+A matrix is held column by column, each padded with zeros to whole `Lanes`. U's diagonal is stored
+as its inverse.
+"""
+
+import numpy as np
+
+from loadline.base.compiled import kernel
+from loadline.base.lanes import LANES, load, store
+from loadline.base.typing import Index, Real
+
+# Read from an offset, these keep the lanes after a row, or those before it.
+_AFTER = np.repeat([0.0, 1.0], LANES)
+_BEFORE = 1 - _AFTER
+
+
+@kernel
+def decompose(columns: Real, pivots: Index) -> None:
+    """Factor `columns` (size, padded size) in place. The size is even.
+
+    Two columns are eliminated in each pass over the rest, which halves the traffic to memory.
+    """
+    size, width = columns.shape
+    after, factors = _AFTER.copy(), np.empty((2, size))
+    for first in range(0, size, 2):
+        second, rest = first + 1, first + 2
+        for k in (first, second):
+            pivot, largest = k, abs(columns[k, k])
+            for i in range(np.uintp(k + 1), np.uintp(size)):
+                if abs(columns[k, i]) > largest:
+                    pivot, largest = int(np.intp(i)), abs(columns[k, i])
+            pivots[k] = pivot
+            if pivot != k:
+                for j in range(size):
+                    columns[j, k], columns[j, pivot] = columns[j, pivot], columns[j, k]
+            inverse = columns[k, k] = 1 / columns[k, k]
+            upper = columns[second, first]
+            for at in range((k + 1) // LANES * LANES, size, LANES):
+                old = load(columns, k * width + at)
+                below = old * load(after, LANES - max(k + 1 - at, 0))
+                store(columns, k * width + at, old - below + below * inverse)
+                if k == first:
+                    place = second * width + at
+                    store(columns, place, load(columns, place) - below * (inverse * upper))
+
+        link = columns[first, second]
+        for j in range(np.uintp(rest), np.uintp(size)):
+            factors[0, j] = columns[j, first]
+            factors[1, j] = columns[j, second] - link * columns[j, first]
+        for at in range(first // LANES * LANES, size, LANES):
+            one = load(columns, first * width + at) * load(after, LANES - max(second - at, 0))
+            two = load(columns, second * width + at) * load(after, LANES - max(rest - at, 0))
+            for j in range(np.uintp(rest), np.uintp(size)):
+                place = np.intp(j) * width + at
+                store(
+                    columns, place, load(columns, place) - one * factors[0, j] - two * factors[1, j]
+                )
+
+
+@kernel
+def substitute(matrices: Real, pivots: Index, slots: Index, vectors: Real) -> None:
+    """Solve in place for each of `vectors`, with the factors in its slot."""
+    _, size, width = matrices.shape
+    after, before, x = _AFTER.copy(), _BEFORE.copy(), np.zeros(width)
+    for point in range(len(slots)):
+        slot = slots[point]
+        for i in range(width):
+            x[i] = vectors[point, i] if i < size else 0.0
+        for i in range(size):
+            x[i], x[pivots[slot, i]] = x[pivots[slot, i]], x[i]
+        for k in range(size - 1):
+            column, known, start = (slot * size + k) * width, x[k], (k + 1) // LANES * LANES
+            keep = load(after, LANES - (k + 1 - start))
+            store(x, start, load(x, start) - load(matrices, column + start) * keep * known)
+            for at in range(start + LANES, size, LANES):
+                store(x, at, load(x, at) - load(matrices, column + at) * known)
+        for k in range(size - 1, -1, -1):
+            column, start = (slot * size + k) * width, k // LANES * LANES
+            known = vectors[point, k] = x[k] * matrices[slot, k, k]
+            keep = load(before, LANES - (k - start))
+            store(x, start, load(x, start) - load(matrices, column + start) * keep * known)
+            for at in range(start - LANES, -1, -LANES):
+                store(x, at, load(x, at) - load(matrices, column + at) * known)
