@@ -83,7 +83,8 @@ def test_the_error_falls_as_the_square_of_the_mismatch(
     assert x["T_2_1_1_1"] == 0
 
     errors = []
-    for size in (0.01, 0.005):
+    # The card's second harmonic is so weak that a small mismatch leaves only the solver's error.
+    for size in np.array([0.01, 0.005]) * (5 if kind == "card" and mismatch[1] else 1):
         a11 = x["AN_1_1"] * (1 + drive * size) * TURN
         a, b, id_dc = solve(model, a11, gamma, size * np.array(mismatch))
         predicted, current = predict(x, a, gamma)
