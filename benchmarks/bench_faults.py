@@ -3,7 +3,7 @@
     python -m benchmarks.bench_faults [--runs 200]
 
 Each run is a process of its own. It is then resumed, and must end complete, with the transistor
-alive, the bench off, and every record that it had finished unchanged.
+alive, the bench off, every record that it had finished unchanged, and all of them true.
 """
 
 import argparse
@@ -16,6 +16,7 @@ import signal
 import sys
 import tempfile
 import time
+import warnings
 from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
@@ -23,8 +24,11 @@ from typing import NamedTuple
 import numpy as np
 
 from loadline.api.bench import acquire, serve_bench
-from loadline.base.errors import LoadlineError
+from loadline.base.errors import LoadlineError, LoadlineWarning
+from loadline.base.power import Z0
 from loadline.bench.journal import read_run
+from loadline.bench.simulation import SolvedTransistor
+from loadline.devices.demo_device import demo_device
 from loadline.formats.store import load
 from loadline.records.run import terminals_of
 from loadline_instruments.simulated import GENERATORS, SCOPES, SUPPLIES
@@ -34,8 +38,9 @@ SIGNALS = ("SIGINT", "SIGTERM", "SIGKILL")
 MISHAPS = (*KINDS, *SIGNALS, "full disk")
 RECOVERABLE = ("timeout", "late", "drop", "cut")
 POINTS = 14
-FEWEST_MESSAGES = 730  # of a run, from connecting to shutting down
-JOURNAL_BYTES = 29_000
+CURRENT_TOLERANCE = 3e-3  # A
+FEWEST_MESSAGES = 930  # of a run, from connecting to shutting down
+JOURNAL_BYTES = 30_000
 
 
 class Trial(NamedTuple):
@@ -54,6 +59,15 @@ def edit(path, **values):
         text, count = re.subn(rf"(?m)^(# )?{key} = .*$", f"{key} = {value}", text, count=1)
         assert count, key
     path.write_text(text, "utf-8")
+
+
+def true_currents(run, record):
+    """Return what the built-in device draws behind the sources that a record implies."""
+    one = run.isel(record=record)
+    impedance = np.tile(np.r_[0, np.full(16, Z0)], (2, 1)).astype(complex)
+    emf = np.zeros_like(impedance)
+    emf[:, :11] = [one["vg"], one["vd"]] + impedance[:, :11] * np.array([one["ig"], one["id"]])
+    return SolvedTransistor(demo_device())(2e6, emf, impedance)[1][1, :11]
 
 
 def _acquire(bench, output, finished, disk_bytes):
@@ -109,11 +123,15 @@ def trial(seed, folder):
         for station in served.stations.values():
             station.dead = False
         edit(bench, timeout=5)
-        run = acquire(bench, output, resume=True)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*a supply's compliance", LoadlineWarning)
+            run = acquire(bench, output, resume=True)
+        misses = [run["id"].values[n] - true_currents(run, n) for n in range(run.sizes["record"])]
         checks = {
             f"the transistor was destroyed: {served.circuit.destroyed}": served.circuit.destroyed,
             "a finished record was lost": len(before) < finished,
             "a record changed": not np.array_equal(terminals_of(run)[: len(before)], before),
+            "a record is not the transistor's": np.abs(misses).max() > CURRENT_TOLERANCE,
             "the resumed run is incomplete": run.sizes["record"] != POINTS,
             "the bench was left on": not was_off and mishap not in ("SIGKILL", "dead"),
             "the bench is on after resuming": not _is_off(served.circuit),

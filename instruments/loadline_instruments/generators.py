@@ -22,6 +22,7 @@ _MAX_WAVEFORM_POINTS = 256
 class Generator(Instrument, ABC):
     """A generator whose channels share one clock. A driver fills in the commands."""
 
+    channels: ClassVar[int] = 2
     modes: ClassVar[tuple[str, ...]]
     """Commands that clear whatever an earlier user left on, for a sine into 50 Ω in Vpp."""
     shape = Setting("SOUR{n}:FUNC {}")

@@ -62,13 +62,16 @@ class Acquisition:
     def _check_earlier_work(self, journal: Journal, resume: bool) -> xr.Dataset | None:
         """Refuse to spoil what is there. Return it if it is a run that needs nothing more."""
         history, output = journal.history, self._output
+        crashed = history.gate_voltages and not (history.stopped or history.complete)
+        caution = " That run was cut short: the bench may still be live." if crashed else ""
         if history.records and not resume:
             raise InputError(
                 f"{output} has {len(history.records)} earlier records, in {journal.path}. "
                 "Go on with --resume, start again with --overwrite, or choose another name."
+                + caution
             )
         if history.header and resume:
-            self._check_plan(history.header["plan"])
+            self._check_plan(history.header["plan"], caution)
         elif output.exists() and not resume:
             raise InputError(f"{output} exists. Choose another name, or use --overwrite.")
         elif output.exists():
@@ -80,12 +83,13 @@ class Acquisition:
             return run
         return None
 
-    def _check_plan(self, earlier: dict[str, Any]) -> None:
+    def _check_plan(self, earlier: dict[str, Any], caution: str = "") -> None:
         changed = [name for name, value in self._plan.items() if _differ(value, earlier.get(name))]
         if changed:
             raise InputError(
                 f"{self._path}: the plan has changed since {self._output} was started, in: "
                 f"{', '.join(changed)}. Undo that to resume, or start a run under another name."
+                + caution
             )
 
     def _measure_safely(self, journal: Journal, interrupts: Interrupts, resume: bool) -> None:
@@ -129,7 +133,7 @@ class Acquisition:
             journal.discard()
             return ""
         with contextlib.suppress(LoadlineError):  # the journal has them in any case
-            reason = str(error) if isinstance(error, Exception) else "interrupted"
+            reason = (str(error) or repr(error)) if isinstance(error, Exception) else "interrupted"
             journal.append({"stopped": reason})
             store.save(journal.history.to_run(), self._output)
         return f"{count} records are kept for {self._output}; go on with --resume."

@@ -6,19 +6,22 @@ stays so until the drain has discharged. Each step is confirmed before the next.
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from loadline.base.quantities import format_quantity
 from loadline.base.typing import Real
 from loadline.bench.bench_file import BenchFile, Bias, SupplySection
-from loadline.bench.points import BenchError
+from loadline.bench.points import DRAIN, GATE, BenchError
 from loadline.bench.safety import Stress, stress_of
+from loadline.bench.source import Source
 from loadline_instruments import Supply
 
-_DRAIN_STEPS = 5
+# Shares of the drain bias. The first is so small that a channel which is still open survives it.
+_DRAIN_RAMP = np.array([0.02, 0.1, 0.2, 0.4, 0.6, 0.8, 1.0])
 _GATE_STEPS = 60  # from pinch-off to the highest gate voltage allowed
 _MAX_GATE_ITERATIONS = 4 * _GATE_STEPS
 _LEAKAGE = 0.05  # of the drain current's limit: more than this is not pinched off
@@ -27,22 +30,32 @@ _DISCHARGED = 0.5  # V
 _DISCHARGE_TIMEOUT = 20.0  # s
 
 
-@dataclass(frozen=True)
+class ComplianceError(BenchError):
+    """A supply is at its current limit."""
+
+
+@dataclass
 class Rail:
-    """One output of a supply, with the signs that the transistor sees."""
+    """One output of a supply, with the signs that the transistor sees.
+
+    Attributes:
+        idle: The voltage at which it is switched on and off: pinch-off, or zero for the drain.
+    """
 
     name: str
     supply: Supply
     section: SupplySection
+    idle: float
+    _charged: bool = False
 
     @property
     def _sign(self) -> int:
         return -1 if self.section.inverted else 1
 
-    def start(self, volts: float, current_limit: float) -> None:
-        """Switch an output that is off on, at a voltage."""
+    def start(self, current_limit: float) -> None:
+        """Switch an output that is off on, at its idle voltage."""
         self.supply.prepare(self.section.channel, current_limit)
-        self.set(volts)
+        self.set(self.idle)
         self.supply.switch(self.section.channel, True)
 
     def set(self, volts: float) -> None:
@@ -50,6 +63,27 @@ class Rail:
 
     def is_on(self) -> bool:
         return self.supply.is_on(self.section.channel)
+
+    def rest(self) -> None:
+        """Return an output that is on to its idle voltage."""
+        if self.is_on():
+            self.set(self.idle)
+
+    def discharge(self) -> None:
+        """Go to zero and see that it is reached, which cannot be done once the output is off."""
+        if self.is_on():
+            self._charged = True
+            self.set(0.0)
+            deadline = time.monotonic() + _DISCHARGE_TIMEOUT
+            while (volts := abs(self.supply.measure(self.section.channel).voltage)) > _DISCHARGED:
+                if time.monotonic() > deadline:
+                    raise BenchError(
+                        f"The {self.name} stays at {volts:.1f} V; it needs a bleed resistor."
+                    )
+                time.sleep(0.05)
+            self._charged = False
+        elif self._charged:
+            raise BenchError(f"The {self.name} was not seen to discharge.")
 
     def switch_off(self) -> None:
         self.supply.switch(self.section.channel, False)
@@ -59,8 +93,37 @@ class Rail:
         reading = self.supply.measure(self.section.channel)
         if reading.limiting:
             current = format_quantity(abs(reading.current), "A")
-            raise BenchError(f"The {self.name} supply went into compliance, at {current}.")
+            raise ComplianceError(f"The {self.name} supply went into compliance, at {current}.")
         return self._sign * reading.voltage, self._sign * reading.current
+
+
+class StillLiveError(BenchError):
+    """The RF and the drain could not both be confirmed off."""
+
+    def __init__(self, problem: str) -> None:
+        super().__init__(
+            "THE BENCH MAY STILL BE LIVE, so the gate bias was left on. Switch off by hand: "
+            f"the generator, then the drain, then the gate. {problem}"
+        )
+        self.problem = problem
+
+
+def cut_power(source: Source | None, gate: Rail | None, drain: Rail | None) -> list[str]:
+    """Switch off the RF, pinch the gate off and switch off the drain; None is out of reach.
+
+    A step that fails does not stop the next. Return what went wrong.
+    """
+    steps: list[Callable[[], None]] = []
+    steps += [partial(source.silence, port) for port in (DRAIN, GATE)] if source else []
+    steps += [gate.rest] if gate else []
+    steps += [drain.discharge, drain.switch_off] if drain else []
+    problems = []
+    for step in steps:
+        try:
+            step()
+        except Exception as error:
+            problems.append(str(error))
+    return problems
 
 
 class Biasing:
@@ -79,54 +142,28 @@ class Biasing:
 
     def up(self, bias: Bias) -> float:
         """From all off, go to a bias. Return the gate voltage that is then set."""
-        limits, pinch_off = self._bench.limits, self._bench.gate_supply.pinch_off
-        self.gate.start(pinch_off, limits.ig_max)
+        limits, pinch_off = self._bench.limits, self.gate.idle
+        self.gate.start(limits.ig_max)
         self._confirm(self.gate, pinch_off)
-        self.drain.start(0.0, limits.id_max)
-        for volts in np.linspace(0, bias.vd_dc, _DRAIN_STEPS + 1)[1:]:
+        self.drain.start(limits.id_max)
+        for volts in bias.vd_dc * _DRAIN_RAMP:
             self.drain.set(volts)
             current = self._confirm(self.drain, volts)
             if abs(current) > _LEAKAGE * limits.id_max or volts * current > limits.dissipation:
                 raise BenchError(
                     f"The drain draws {format_quantity(current, 'A')} at {volts:g} V with the gate "
-                    f"at {pinch_off:g} V. Lower 'gate_supply.pinch_off', or check the transistor."
+                    f"at {pinch_off:g} V. Lower 'gate_supply.pinch_off', or check the gate's "
+                    "cable and the transistor."
                 )
         return self._open_gate(bias, pinch_off, current)
 
-    def down(self, silencers: Sequence[Callable[[], None]]) -> None:
-        """From any state, switch off the RF, the drain and the gate, as far as that is safe.
-
-        A step that fails does not stop the next. The gate stays on unless all else is off.
-        """
-        problems: list[str] = []
-        for step in (*silencers, self._pinch_off, self._discharge_drain, self.drain.switch_off):
-            try:
-                step()
-            except Exception as error:
-                problems.append(str(error))
-        if problems:
-            raise BenchError(
-                "THE BENCH MAY STILL BE LIVE, so the gate bias was left on. Switch off by hand: "
-                f"the generator, then the drain, then the gate. {problems[0]}"
-            )
+    def down(self, source: Source) -> None:
+        """From any state, switch everything off. The gate stays on unless all else is off."""
+        if problems := cut_power(source, self.gate, self.drain):
+            raise StillLiveError(problems[0])
         if self.gate.is_on():
             time.sleep(self._bench.drain_supply.discharge)
             self.gate.switch_off()
-
-    def _pinch_off(self) -> None:
-        if self.gate.is_on():
-            self.gate.set(self._bench.gate_supply.pinch_off)
-
-    def _discharge_drain(self) -> None:
-        if not self.drain.is_on():
-            return
-        self.drain.set(0.0)
-        deadline = time.monotonic() + _DISCHARGE_TIMEOUT
-        supply, channel = self.drain.supply, self.drain.section.channel
-        while (volts := abs(supply.measure(channel).voltage)) > _DISCHARGED:
-            if time.monotonic() > deadline:
-                raise BenchError(f"The drain stays at {volts:.1f} V; it needs a bleed resistor.")
-            time.sleep(0.05)
 
     def _confirm(self, rail: Rail, volts: float) -> float:
         """Wait for a rail to settle, check its voltage, and return its current."""

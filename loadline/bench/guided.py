@@ -8,6 +8,7 @@ the drain's from a thru, across which the two voltages are equal.
 
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -43,7 +44,9 @@ def calibrate_bench(
     if folder is not None and folder.is_file():
         raise InputError(f"{folder} is a file. Give the name of a folder.")
     given = bench.calibration().matrices if folder is None else None
-    with open_rig(path, bench, time.sleep) as rig:
+    with ExitStack() as stack:
+        with Interrupts():  # the bench may be found live
+            rig = stack.enter_context(open_rig(path, bench, time.sleep))
         guide = _Guide(bench, rig, prompt)
         try:
             prompt("The supplies and the generator are off. Take the transistor out.")
@@ -155,12 +158,14 @@ class _Guide:
         seen = []
         with Interrupts() as interrupts:
             rig.receiver.prepare(trigger=2 * port)
-            for frequency in self.frequencies:
-                rig.source.prepare(frequency)
-                rig.source.play(waves)
-                interrupts.sleep(self._bench.generator.settle)
-                seen.append(rig.receiver.capture(frequency, 1).phasors[:, 1])
-            rig.source.silence(port)
+            try:
+                for frequency in self.frequencies:
+                    rig.source.prepare(frequency)
+                    rig.source.play(waves)
+                    interrupts.sleep(self._bench.generator.settle)
+                    seen.append(rig.receiver.capture(frequency, 1).phasors[:, 1])
+            finally:
+                rig.source.silence(port)
         return np.array(seen)
 
     def connect_if_simulated(self, connection: str) -> None:

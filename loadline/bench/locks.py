@@ -1,7 +1,11 @@
 """File locks that end with their process, however it ends, and do not hinder readers."""
 
 import errno
+import hashlib
 import sys
+import tempfile
+from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import BinaryIO
 
 _HELD = (errno.EACCES, errno.EAGAIN, errno.EDEADLK)
@@ -23,3 +27,22 @@ def try_lock(file: BinaryIO) -> bool:
     except OSError as error:
         return error.errno not in _HELD  # some network drives have no locks
     return True
+
+
+def lock_name(name: str, stack: ExitStack) -> bool:
+    """Lock a name on this computer until `stack` closes. Return False if another holds it."""
+    digest = hashlib.sha256(name.encode()).hexdigest()[:16]
+    with suppress(OSError), ExitStack() as held:  # a full disk must not keep the bench from us
+        path = Path(tempfile.gettempdir(), f"loadline-{digest}.lock")
+        if not path.exists():
+            path.touch()
+        if not try_lock(held.enter_context(path.open("rb"))):
+            return False
+        stack.callback(_remove, path)
+        stack.push(held.pop_all())
+    return True
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()

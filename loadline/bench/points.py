@@ -76,6 +76,11 @@ def fundamentals(drive: float, injection: complex = 0) -> Complex:
     return waves
 
 
+def gate_alone(waves: Complex) -> Complex:
+    """Return the waves without the drain's."""
+    return np.asarray(waves * [[1], [0]])
+
+
 def drift(point: Point, first: Point) -> float:
     """Return the largest relative change of Id0 or Id1 between two measurements of one point."""
     now, before = point.terminals[ID, :2], first.terminals[ID, :2]

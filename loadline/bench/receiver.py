@@ -1,7 +1,7 @@
 """The scope as a receiver of phasors, which chooses its own ranges and averaging."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +14,12 @@ from loadline.records.phasors import PhasorFit, UnusableTraceError, fit_phasors
 from loadline_instruments import Scope, Trace
 
 _PERIODS = 4  # the fewest in a record
-_FIRST_RANGE = 0.1  # V
+_FIRST_RANGE = 0.01  # V; narrow, since a scope triggers on a clipped trace but not on a flat one
 _FILL = 0.7  # of the screen, that a new range aims for
 _GOOD_FILL = (0.4, 0.9)
 _WIDENING = 6  # after clipping
 _MAX_SHOTS = 10
+_MAX_REPEATS = 3  # of a shot that brings the last record again
 
 
 class Capture(NamedTuple):
@@ -38,6 +39,8 @@ class Receiver:
         self._bench = bench
         self._channels = bench.scope_channels
         self._ranges: list[float] = []
+        self._drive = 0.0
+        self._last: list[Trace] = []
 
     def prepare(self, trigger: int = 0) -> None:
         """Set the scope up, to trigger on one of the four channels."""
@@ -45,11 +48,25 @@ class Receiver:
         matched = self._bench.scope_resistance < 2 * Z0
         self.scope.prepare(channels, _PERIODS / self._bench.frequency, matched=matched)
         self._ranges = [self.scope.set_range(n, _FIRST_RANGE) for n in self._channels]
+        self._drive = 0.0
 
-    def capture(self, frequency: float, harmonics: int) -> Capture:
+    def expect(self, drive: float) -> None:
+        """Scale the gate's ranges with the drive, so that a far smaller one still triggers."""
+        if self._drive and not _FILL < (growth := drive / self._drive) < 1 / _FILL:
+            for n, channel in enumerate(self._channels[:2]):
+                self._ranges[n] = self.scope.set_range(channel, growth * self._ranges[n])
+        self._drive = drive
+
+    def capture(
+        self,
+        frequency: float,
+        harmonics: int,
+        is_harmful: Callable[[Complex], bool] = lambda _: False,
+    ) -> Capture:
         """Measure the harmonics of `frequency` in Hz.
 
-        The ranges are chosen on single shots, because averaging can hide clipping.
+        The ranges are chosen on single shots, because averaging can hide clipping. No time is
+        spent on averaging once `is_harmful` holds for the phasors of such a shot.
         """
         for _ in range(_MAX_SHOTS):
             traces = self._shoot(1)
@@ -59,7 +76,9 @@ class Receiver:
             if any(trace.clipped for trace in traces) or ratios.min() < 1 / _WIDENING:
                 continue
             fit = self._fit(traces, frequency, harmonics)
-            averages = self._averages_for(fit, len(traces[0].volts))
+            averages = (
+                1 if is_harmful(fit.phasors) else self._averages_for(fit, len(traces[0].volts))
+            )
             if averages > 1:
                 traces = self._shoot(averages)
                 if any(trace.clipped for trace in traces):
@@ -70,8 +89,15 @@ class Receiver:
         raise BenchError("The scope finds no steady range. Does the transistor oscillate?")
 
     def _shoot(self, averages: int) -> list[Trace]:
-        self.scope.acquire(averages)
-        return [self.scope.read(channel) for channel in self._channels]
+        """Take a new record. Noise makes any two differ, so an equal one is the old one."""
+        for _ in range(_MAX_REPEATS):
+            self.scope.acquire(averages)
+            traces = [self.scope.read(channel) for channel in self._channels]
+            pairs = zip(traces, self._last, strict=False)
+            if not (self._last and all(np.array_equal(a.volts, b.volts) for a, b in pairs)):
+                self._last = traces
+                return traces
+        raise BenchError("The scope sends the same record again and again. Check its trigger.")
 
     def _adjust_ranges(self, traces: Sequence[Trace]) -> None:
         for n, (channel, trace) in enumerate(zip(self._channels, traces, strict=True)):

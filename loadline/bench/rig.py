@@ -3,7 +3,7 @@
 import pkgutil
 import runpy
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -11,15 +11,16 @@ from typing import Any, TypeVar
 
 from loadline.base.errors import InputError, suggest
 from loadline.bench.bench_file import BenchFile, InstrumentSection, SupplySection
-from loadline.bench.biasing import Biasing, Rail
-from loadline.bench.locks import try_lock
-from loadline.bench.points import DRAIN, GATE, BenchError
+from loadline.bench.biasing import Biasing, Rail, StillLiveError, cut_power
+from loadline.bench.locks import lock_name, try_lock
+from loadline.bench.points import BenchError
 from loadline.bench.receiver import Receiver
 from loadline.bench.source import Source
 from loadline_instruments import Generator, Instrument, InstrumentError, Scope, Supply, connect
 from loadline_instruments.instrument import drivers
 
 _Kind = TypeVar("_Kind", bound=Instrument)
+_Part = TypeVar("_Part")
 
 
 @dataclass(frozen=True)
@@ -47,11 +48,7 @@ class Rig:
 
     def shut_down(self) -> None:
         """Switch everything off in the safe order, whatever state it is in."""
-        _shut_down(self.source, self.biasing)
-
-
-def _shut_down(source: Source, biasing: Biasing) -> None:
-    biasing.down([partial(source.silence, port) for port in (DRAIN, GATE)])
+        self.biasing.down(self.source)
 
 
 @contextmanager
@@ -61,29 +58,42 @@ def open_rig(path: Path, bench: BenchFile, pause: Callable[[float], None]) -> It
     The first shutdown takes over from a program that died with the transistor biased.
     """
     with ExitStack() as stack:
-        if not try_lock(stack.enter_context(path.open("rb"))):
+        # A copy of the bench file names the same generator.
+        own_file = try_lock(stack.enter_context(path.open("rb")))
+        if not (own_file and lock_name(bench.generator.address.upper(), stack)):
             raise InputError(f"Another loadline is using the bench of {path}. Stop it first.")
         opener = _Opener(path, bench, stack)
-        rails = opener.rail("gate", bench.gate_supply), opener.rail("drain", bench.drain_supply)
-        biasing = Biasing(*rails, bench, pause)
-        try:
-            generator = opener.connect("generator", bench.generator, Generator)  # type: ignore[type-abstract]
-        except InputError as error:
-            with _shutting_down(partial(biasing.down, [partial(_fail_if_live, biasing, error)])):
-                raise
-        source = Source(generator, bench.generator)
-        shut_down = partial(_shut_down, source, biasing)
+        source, gate, drain = _open_outputs(opener, bench)
+        biasing = Biasing(gate, drain, bench, pause)
         with _bench_errors():
-            shut_down()
+            biasing.down(source)
         scope = opener.connect("scope", bench.scope, Scope)  # type: ignore[type-abstract]
-        with _shutting_down(shut_down):
-            yield Rig(source, Receiver(scope, bench), biasing, pause)
+        rig = Rig(source, Receiver(scope, bench), biasing, pause)
+        with _shutting_down(rig.shut_down):
+            yield rig
 
 
-def _fail_if_live(biasing: Biasing, error: Exception) -> None:
-    """Stand in for silencing a generator that cannot be reached."""
-    if biasing.gate.is_on() or biasing.drain.is_on():
-        raise error
+def _open_outputs(opener: "_Opener", bench: BenchFile) -> tuple[Source, Rail, Rail]:
+    """Connect to all that feeds the transistor. If one is missing, make the others safe."""
+    failures: list[InputError] = []
+
+    def attempt(step: Callable[[], _Part]) -> _Part | None:
+        try:
+            return step()
+        except InputError as error:
+            failures.append(error)
+            return None
+
+    source = attempt(opener.source)
+    gate = attempt(partial(opener.rail, "gate", bench.gate_supply, bench.gate_supply.pinch_off))
+    drain = attempt(partial(opener.rail, "drain", bench.drain_supply, 0.0))
+    if source and gate and drain:
+        return source, gate, drain
+    live = True
+    with suppress(InstrumentError):
+        live = any(rail.is_on() for rail in (gate, drain) if rail)
+    cut_power(source, gate, drain)
+    raise StillLiveError(str(failures[0])) if live else failures[0]
 
 
 @contextmanager
@@ -105,8 +115,12 @@ def _shutting_down(shut_down: Callable[[], None]) -> Iterator[None]:
             with _bench_errors():
                 shut_down()
         except BenchError as error:
+            if isinstance(cause, StillLiveError):
+                raise cause from None
             told = str(cause) if isinstance(cause, Exception) else ""
             raise BenchError(str(error) if told in str(error) else f"{told} {error}") from cause
+        if isinstance(cause, StillLiveError):  # the second attempt has succeeded
+            raise BenchError(f"{cause.problem} The bench is off.") from cause
         if isinstance(cause, BenchError):
             raise BenchError(f"{cause} The bench is off.") from cause
         raise
@@ -138,20 +152,29 @@ class _Opener:
         self._open[section.address] = instrument
         return instrument
 
-    def rail(self, terminal: str, section: SupplySection) -> Rail:
+    def source(self) -> Source:
+        section = self._bench.generator
+        generator = self.connect("generator", section, Generator)  # type: ignore[type-abstract]
+        if (channel := max(section.gate_channel, section.drain_channel)) > generator.channels:
+            raise InputError(
+                f"{self._path}: in [generator]: the {generator.model} has no channel {channel}."
+            )
+        return Source(generator, section)
+
+    def rail(self, terminal: str, section: SupplySection, idle: float) -> Rail:
         supply = self.connect(f"{terminal}_supply", section, Supply)
         place = f"{self._path}: in [{terminal}_supply]: the {supply.model}"
         if section.channel > supply.channels:
             raise InputError(f"{place} has no channel {section.channel}.")
         if section.inverted and supply.bipolar:
             raise InputError(f"{place} gives both polarities. Wire it upright; remove 'inverted'.")
-        negative = terminal == "gate" and self._bench.gate_supply.pinch_off < 0
+        negative = idle < 0
         if not supply.bipolar and negative != section.inverted:
             cure = "ground its plus terminal and set 'inverted = true'"
             raise InputError(
                 f"{place} has one polarity: {cure if negative else 'do not invert it'}."
             )
-        return Rail(terminal, supply, section)
+        return Rail(terminal, supply, section, idle)
 
     def _driver(self, section: str, name: str, kind: type[_Kind]) -> type[_Kind]:
         """Find ``Class`` among our drivers, or load ``file.py:Class`` or ``module:Class``."""

@@ -10,12 +10,15 @@ from loadline.base.power import Z0, power, waveform
 from loadline.base.quantities import format_quantity
 from loadline.base.typing import Complex
 from loadline.bench.bench_file import Limits
-from loadline.bench.points import GATE, ID, IG, INJECTED_HARMONICS, VD, VG, Point
+from loadline.bench.points import DRAIN, GATE, ID, IG, INJECTED_HARMONICS, VD, VG, Point, gate_alone
 
 _SAMPLES = 256
 _UNITS = ("V", "V", "V", "A", "A", "W")
 _NOISE = 0.005  # of each quantity, between two measurements of one point
+_RIPPLE = 0.015  # of the drain's peak: noise, and the harmonics beyond those that are measured
 _MISMATCH = 0.15  # of a step in the gate's EMF
+_FEEDBACK = 0.01  # of a step in the drain's EMF, that reaches the gate
+_STRAY = 0.6  # of the drain's waves
 _JUNCTION_KNEE = 0.5  # V, below which no Schottky gate conducts
 
 
@@ -77,7 +80,7 @@ def forecast(measured: Sequence[Point], waves: Complex, gain: float) -> Forecast
         waves: The step's `Point.waves`.
         gain: The least 50 Ω · ΔId1 / Δ|Ag1| to allow for, even if the transistor is still off.
     """
-    anchor = _nearest(measured, waves)
+    anchor = _nearest(measured, waves, gain)
     before = stress_of(anchor.terminals)
     emf = 2 * (waves - anchor.waves)
     growth = waves[GATE, 0].real / anchor.drive - 1 if anchor.drive else 0.0
@@ -90,31 +93,50 @@ def forecast(measured: Sequence[Point], waves: Complex, gain: float) -> Forecast
     expected = stress_of(terminals)
 
     gate_step, drain_step = np.abs(emf).sum(axis=1)
-    doubt = drain_step + max(Z0 * abs(added[0]), gain * gate_step / 2)  # V, at the drain
-    current = doubt / (math.pi * Z0)  # the mean of a half sine of that voltage over 50 Ω
+    # The current that a gate harmonic brings is not in `expected` at all, so it counts double.
+    unforeseen = gate_step + np.abs(emf[GATE, 1:]).sum()
+    amplified = max(Z0 * abs(added[0]), gain * unforeseen / 2)
+    doubt = drain_step + amplified  # V, at the drain
+    current = doubt / (2 * Z0) + _NOISE * expected.id_max  # that flows for half of each period
     forward = _forward_bias(anchor.terminals)
-    # The channel clamps most of a negative drain swing before the gate-drain junction sees it.
-    rise = max(gate_step + 0.1 * doubt, 0.25 * (_forward_bias(terminals) - forward))
+    # The channel clamps part of a negative drain swing before the gate-drain junction sees it.
+    rise = max(gate_step + 0.1 * doubt, 0.5 * (_forward_bias(terminals) - forward))
     opening = forward + rise - max(forward, _JUNCTION_KNEE)
-    gate_margin = _MISMATCH * gate_step + _NOISE * (expected.vgs_max - expected.vgs_min)
+    gate_margin = _MISMATCH * gate_step + _FEEDBACK * drain_step
+    gate_margin += _NOISE * (expected.vgs_max - expected.vgs_min)
     supply = abs(terminals[VD, 0])
     # A current source would promise more output power than a transistor has, so none is counted.
     dissipation = max(expected.dissipation, before.dissipation + supply * added_dc)
     worst = Stress(
-        vds_peak=(expected.vds_peak + doubt / 2) * (1 + _NOISE),
+        vds_peak=(expected.vds_peak + amplified + drain_step / 2) * (1 + _RIPPLE),
         vgs_min=expected.vgs_min - gate_margin,
         vgs_max=expected.vgs_max + gate_margin,
         ig_max=expected.ig_max * (1 + _NOISE) + max(opening, 0) / (4 * math.pi * Z0),
-        id_max=(expected.id_max + current) * (1 + _NOISE),
-        dissipation=(dissipation + supply * current) * (1 + _NOISE),
+        id_max=expected.id_max + current,
+        dissipation=dissipation + supply * current,
     )
     return Forecast(expected, worst, anchor)
 
 
-def _nearest(measured: Sequence[Point], waves: Complex) -> Point:
-    """Return the point with the nearest drive and, among those, the nearest injection."""
+def undelivered(point: Point, measured: Sequence[Point], floor: float) -> int | None:
+    """Return a port at which the wave that was sent did not arrive, as when an amplifier trips.
+
+    The drain's wave is judged by its change from a point without injection, with room for a source
+    that compresses and reflects. `floor` is the error in V that is put down to noise.
+    """
+    if not 0.5 < abs(point.incident(GATE)) / point.drive < 2:
+        return GATE
+    passive = _nearest([p for p in measured if not p.injection], gate_alone(point.waves), 1.0)
+    stray = abs(point.incident() - passive.incident() - point.injection)
+    allowed = _STRAY * (abs(point.injection) + abs(point.outgoing - passive.outgoing))
+    return DRAIN if point.injection and stray > allowed + floor else None
+
+
+def _nearest(measured: Sequence[Point], waves: Complex, gain: float) -> Point:
+    """Return the point with the nearest drive and, among those, the nearest other waves."""
     change = np.abs(waves - np.array([point.waves for point in measured]))
-    return measured[int(np.lexsort((change.sum(axis=(1, 2)), change[:, GATE, 0]))[0])]
+    distance = change.sum(axis=2) @ [gain, 1]
+    return measured[int(np.lexsort((distance, change[:, GATE, 0]))[0])]
 
 
 def _forward_bias(terminals: Complex) -> float:

@@ -12,21 +12,25 @@ from dataclasses import replace
 import numpy as np
 
 from loadline.base.errors import warn
+from loadline.base.power import Z0
 from loadline.base.typing import Complex
 from loadline.bench.bench_file import BenchFile
+from loadline.bench.biasing import ComplianceError
 from loadline.bench.journal import Journal
 from loadline.bench.points import (
     DRAIN,
     GATE,
+    ID,
     TERMINALS,
     BenchError,
     Point,
     Role,
     drift,
     fundamentals,
+    gate_alone,
 )
 from loadline.bench.rig import Rig
-from loadline.bench.safety import Forecast, forecast, stress_of
+from loadline.bench.safety import Forecast, forecast, stress_of, undelivered
 from loadline.records.calibration import Calibration
 
 OUT_OF_RANGE = "the generator's range"
@@ -36,6 +40,10 @@ _SHARES = 0.6 ** np.arange(1, 9)  # of the way, that a scout may go
 _CREDIBLE_GROWTH = 1.5
 _PROBE = 0.01  # of the bias: the amplitude that measures a path's gain
 _GAIN_TOLERANCE_DB = 4.0
+_PILOT = (
+    0.01  # of a probe: it goes first, in case the drain path has an amplifier that is not named
+)
+_PILOT_TOLERANCE = 4.0  # times the stated gain; so weak a wave is not measured well
 _log = logging.getLogger(__name__)
 
 
@@ -48,9 +56,14 @@ class Session:
         self.vd_dc = bench.bias[bias].vd_dc
         self._bench, self._calibration, self._rig = bench, calibration, rig
         self._journal, self._bias = journal, bias
-        self._measured = [point for point in journal.history.points if point.bias == bias]
-        self._by_key = {point.key: point for point in self._measured}
         self._gate_range = bench.limits.vgs_max - bench.gate_supply.pinch_off
+        # The largest 50 Ω · Id1 / |Ag1| seen, and at least a full swing in a quarter of that range.
+        self._gain = 4 * self.vd_dc / self._gate_range
+        self._measured: list[Point] = []
+        self._by_key: dict[str, Point] = {}
+        for point in journal.history.points:
+            if point.bias == bias:
+                self._learn(point)
         self._live = False
         self._since_reference = 0
         self._drift_was_told = False
@@ -68,10 +81,8 @@ class Session:
                 self._start()
             if self._since_reference >= self._bench.reference.every:
                 self._check_reference()
-            if reason := self._approach(waves):
-                self._journal.append({"skipped": key, "bias": self._bias, "reason": reason})
+            if not self._reach(key, waves, role):
                 return None
-            self._take(key, waves, role)
             self._since_reference += 1
         point = self._by_key[key]
         return None if point.role == "excess" else point
@@ -80,8 +91,41 @@ class Session:
         """Check the reference point once more, and switch off."""
         if self._live:
             self._check_reference()
-            self._rig.shut_down()
-            self._live = False
+        elif self.records and not self._is_vouched_for():
+            self._start()
+        else:
+            return
+        self._rig.shut_down()
+        self._live = False
+
+    def _reach(self, key: str, waves: Complex, role: Role) -> bool:
+        """Take a point and say so, or note why it is skipped."""
+        # On the way to a point, its gate wave plays alone. Each plain drive is a point itself.
+        states = [gate_alone(waves), waves] if waves[GATE, 1:].any() else [waves]
+        try:
+            if reason := next(filter(None, map(self._approach, states)), ""):
+                self._skip(key, reason)
+                return False
+            self._take(key, waves, role)
+        except ComplianceError:
+            if waves[DRAIN].any():  # or each resume would run into it again
+                self._skip(key, "a supply's compliance")
+            raise
+        return True
+
+    def _is_vouched_for(self) -> bool:
+        """Say whether the points so far end with a reference point that passed."""
+        last = self._measured[-1]
+        return last.role == "reference" and self._drift(last) <= self._bench.reference.stop_above
+
+    def _learn(self, point: Point) -> None:
+        self._measured.append(point)
+        self._by_key[point.key] = point
+        if point.drive and not point.injection:
+            self._gain = max(self._gain, Z0 * abs(point.terminals[ID, 1]) / point.drive)
+
+    def _skip(self, key: str, reason: str) -> None:
+        self._journal.append({"skipped": key, "bias": self._bias, "reason": reason})
 
     def _start(self) -> None:
         """Bias the transistor, at the gate voltage of any earlier start, and bring up the RF."""
@@ -100,7 +144,7 @@ class Session:
         terminals = self._calibration.terminals(
             np.zeros((4, 1 + self._bench.harmonics), complex), supplies
         )
-        self._measured.append(Point("quiescent", "scout", self._bias, fundamentals(0), terminals))
+        self._learn(Point("quiescent", "scout", self._bias, fundamentals(0), terminals))
         self._measure_paths()
         self._check_reference()
 
@@ -119,19 +163,26 @@ class Session:
                 "With nothing injected, more seems to enter the drain than to leave it. Check "
                 "whether 'forward' and 'reverse' in [drain] are swapped."
             )
+        self._learn(replace(gate, waves=fundamentals(abs(gate.incident(GATE)))))
+        pilot = max(_PILOT * small[DRAIN], 1.2 * source.weakest(DRAIN))
+        if abs(ratio := self._path_ratio(DRAIN, 1, [small[GATE], pilot])) > _PILOT_TOLERANCE:
+            raise _wrong_gain(DRAIN, 1, ratio)
         paths = [(DRAIN, 1)]
         if injected := plan.harmonics:
             ports = [TERMINALS.index(name) for name in injected.terminals]
             paths += [(port, order) for port in ports for order in injected.orders]
         for port, order in paths:
-            base = fundamentals(max(small[GATE], 1.2 * source.weakest(GATE)))
-            base[DRAIN, 0] = 0 if order == 1 else max(small[DRAIN], 1.2 * source.weakest(DRAIN))
-            nudge = np.zeros_like(base)
-            nudge[port, order - 1] = small[port]
-            plus, minus = (self._probe(base + n * nudge).incident(port, order) for n in (1, -1))
-            self._set_gain(port, order, (plus - minus) / (2 * small[port]))
-        small_signal = fundamentals(abs(gate.incident(GATE)))
-        self._measured.append(replace(gate, waves=small_signal))
+            self._set_gain(port, order, self._path_ratio(port, order, small))
+
+    def _path_ratio(self, port: int, order: int, small: list[float]) -> complex:
+        """Return the wave that arrives over the one sent. `small` has each port's amplitude."""
+        source = self._rig.source
+        base = fundamentals(max(small[GATE], 1.2 * source.weakest(GATE)))
+        base[DRAIN, 0] = 0 if order == 1 else max(small[DRAIN], 1.2 * source.weakest(DRAIN))
+        nudge = np.zeros_like(base)
+        nudge[port, order - 1] = small[port]
+        plus, minus = (self._probe(base + n * nudge).incident(port, order) for n in (1, -1))
+        return (plus - minus) / (2 * small[port])
 
     def _probe(self, waves: Complex) -> Point:
         limits = self._bench.limits
@@ -140,22 +191,17 @@ class Session:
                 f"The bias leaves no room for a signal: the smallest could give "
                 f"{worst.describe(limits)}. Change the bias or the limits."
             )
-        return self._take("probe", waves, "scout", keep=False)
+        point = self._observe("probe", waves, "scout")
+        self._require_within_limits(point)
+        return point
 
     def _set_gain(self, port: int, order: int, ratio: complex) -> None:
-        name = TERMINALS[port]
-        error_db = 20 * math.log10(max(abs(ratio), 1e-9))
-        if abs(error_db) > _GAIN_TOLERANCE_DB:
-            raise BenchError(
-                f"Harmonic {order} reaches the {name} {error_db:+.1f} dB from what "
-                f"'generator.{name}_gain_db' says, so the limits cannot be trusted. Check that "
-                f"value, the cables, the amplifier, and the channels and calibration in [{name}]."
-            )
+        if abs(_decibels(ratio)) > _GAIN_TOLERANCE_DB:
+            raise _wrong_gain(port, order, ratio)
         self._rig.source.transfer[port, order - 1] *= ratio
 
     def _forecast(self, waves: Complex) -> Forecast:
-        # A transistor swings its drain fully within about a quarter of its gate's range.
-        return forecast(self._measured, waves, gain=4 * self.vd_dc / self._gate_range)
+        return forecast(self._measured, waves, self._gain)
 
     def _approach(self, waves: Complex) -> str:
         """Scout toward `waves` until they are safe to apply. Return what forbids them, if any."""
@@ -177,42 +223,83 @@ class Session:
             self._take("scout", scout, "scout")
         return f"'limits.{exceeded[0]}'"
 
-    def _take(self, key: str, waves: Complex, role: Role, keep: bool = True) -> Point:
-        """Apply waves and measure. A point beyond the limits stops the run."""
+    def _take(self, key: str, waves: Complex, role: Role) -> Point:
+        """Measure a point and write it down. One beyond the limits then stops the run."""
+        point, limits = self._observe(key, waves, role), self._bench.limits
+        stress = stress_of(point.terminals)
+        if exceeded := stress.exceeded(limits):
+            if role == "record":
+                self._skip(key, f"'limits.{exceeded[0]}'")
+            point = replace(point, role="excess")
+        elif (port := undelivered(point, self._measured, _PROBE * self.vd_dc)) is not None:
+            raise BenchError(
+                f"A wave of {abs(waves[port, 0]):.3g} V was sent to the {TERMINALS[port]}, but "
+                f"{abs(point.incident(port)):.3g} V arrived, or at another phase. Check the "
+                "generator, the cables and any amplifier."
+            )
+        self._journal.add_point(point)
+        self._learn(point)
+        self._require_within_limits(point)
+        return point
+
+    def _observe(self, key: str, waves: Complex, role: Role) -> Point:
+        """Apply waves and measure."""
         bench, rig = self._bench, self._rig
+        terminals_of = self._calibration.terminals
         rig.pause(0)
+        rig.receiver.expect(waves[GATE, 0].real)
         rig.source.play(waves)
         rig.pause(bench.generator.settle)
-        supplies = rig.biasing.read()
-        capture = rig.receiver.capture(bench.frequency, bench.harmonics)
-        terminals = self._calibration.terminals(capture.phasors, supplies)
-        stress = stress_of(terminals)
-        role = "excess" if stress.exceeded(bench.limits) else role
+        early = rig.biasing.read()
+        capture = rig.receiver.capture(
+            bench.frequency,
+            bench.harmonics,
+            lambda phasors: bool(stress_of(terminals_of(phasors, early)).exceeded(bench.limits)),
+        )
+        # Read again, or a supply that tripped meanwhile would leave a record that looks good.
+        terminals = terminals_of(capture.phasors, rig.biasing.read())
         point = Point(key, role, self._bias, waves, terminals, time.time(), capture.averages)
         if role == "record" and bench.scope.keep_traces:
-            point = replace(point, traces=capture.volts.astype("f4"), interval=capture.interval)
-        if keep:
-            self._journal.add_point(point)
-            self._measured.append(point)
-            self._by_key[key] = point
-        if role == "excess":
-            raise BenchError(f"The transistor saw {stress.describe(bench.limits)}.")
+            return replace(point, traces=capture.volts.astype("f4"), interval=capture.interval)
         return point
+
+    def _require_within_limits(self, point: Point) -> None:
+        if (stress := stress_of(point.terminals)).exceeded(self._bench.limits):
+            raise BenchError(f"The transistor saw {stress.describe(self._bench.limits)}.")
+
+    @property
+    def _first_reference(self) -> Point | None:
+        return next((point for point in self._measured if point.role == "reference"), None)
+
+    def _drift(self, point: Point) -> float:
+        return drift(point, self._first_reference or point)
 
     def _check_reference(self) -> None:
         """Measure one point into 50 Ω again: the highest of the lower drives that is allowed."""
         self._since_reference = 0
         drives, settings = self._bench.plan.drive, self._bench.reference
-        first = next((point for point in self._measured if point.role == "reference"), None)
+        first = self._first_reference
         choices = [first.drive] if first else drives[(len(drives) - 1) // 3 :: -1]
         drive = next((d for d in choices if not self._approach(fundamentals(d))), None)
         if drive is None:
             return
-        point = self._take("reference", fundamentals(drive), "reference")
-        change = drift(point, first or point)
+        change = self._drift(self._take("reference", fundamentals(drive), "reference"))
         news = f"The current at the reference point has changed by {change:.1%}"
         if change > settings.stop_above:
             raise BenchError(f"{news}. The transistor may be damaged, or the bench has changed.")
         if change > settings.warn_above and not self._drift_was_told:
             self._drift_was_told = True
             warn(f"{news} after {len(self.records)} records: the transistor or the bench drifts.")
+
+
+def _decibels(ratio: complex) -> float:
+    return 20 * math.log10(max(abs(ratio), 1e-9))
+
+
+def _wrong_gain(port: int, order: int, ratio: complex) -> BenchError:
+    name = TERMINALS[port]
+    return BenchError(
+        f"Harmonic {order} reaches the {name} {_decibels(ratio):+.1f} dB from what "
+        f"'generator.{name}_gain_db' says, so the limits cannot be trusted. Check that "
+        f"value, the cables, the amplifier, and the channels and calibration in [{name}]."
+    )

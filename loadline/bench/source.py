@@ -44,14 +44,13 @@ class Source:
         """Say whether the waves are within the generator's range."""
         least, most = self.generator.amplitude_range
         peaks = np.abs(waveform(np.c_[np.zeros(2), waves / self.transfer], 256)).max(axis=1)
-        silent = (peaks == 0) & (not waves[:, 1:].any())
-        return bool((silent | ((peaks > 1.01 * least) & (peaks < 0.99 * most))).all())
+        return bool(((peaks == 0) | ((peaks > 1.01 * least) & (peaks < 0.99 * most))).all())
 
     def play(self, waves: Complex) -> None:
         """Go to new waves.
 
         On the way the drain's injection only moves between zero and its old or its new value, and
-        is zero while the drive changes. Those states stress the device less than the two ends.
+        is zero while the gate's wave changes. So the gate's wave must also be safe by itself.
         """
         phasors = waves / self.transfer
         if phasors[:, 1:].any() or self._playing[:, 1:].any():
@@ -76,13 +75,13 @@ class Source:
         """Load both channels in silence, and align them before either reaches the device."""
         for port in (DRAIN, GATE):
             self._switch(port, False)
+        stand_in = fundamentals(2 * self.generator.amplitude_range[0])[GATE]  # if it stays off
         for port, channel in enumerate(self.channels):
+            wave = phasors[port] if phasors[port].any() else stand_in
             if phasors[:, 1:].any():
-                self.generator.set_waveform(channel, phasors[port])
+                self.generator.set_waveform(channel, wave)
             else:
-                self.generator.set_sine(
-                    channel, phasors[port, 0] or self.generator.amplitude_range[0]
-                )
+                self.generator.set_sine(channel, wave[0])
         self.generator.align()
         for port in (GATE, DRAIN):
             self._switch(port, bool(phasors[port].any()))

@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 
+from benchmarks.bench_faults import edit
 from loadline.api.bench import acquire
 from loadline.base.power import Z0
+from loadline.bench.biasing import Biasing
 from loadline.bench.safety import stress_of
 from loadline.records.run import terminals_of
 
@@ -22,6 +24,30 @@ def stop_after(bench, count, **options):
 
     with pytest.raises(StopError):
         acquire(bench.path, bench.run, progress=progress, **options)
+
+
+def after_records(count, action):
+    """Return a progress callback that acts once."""
+    return lambda done, _: action() if done == count else None
+
+
+def change_current(circuit, factor):
+    solve = circuit.transistor
+
+    def changed(frequency, emf, impedance):
+        current = factor * solve(frequency, emf, impedance)[1]
+        return emf - impedance * current, current
+
+    circuit.transistor = changed
+
+
+def leave_live(bench):
+    """Leave the bench as a program that was killed would: biased, and with the RF on."""
+    with pytest.MonkeyPatch.context() as patch:
+        crash = after_records(2, lambda: patch.setattr(Biasing, "down", lambda *_: None))
+        edit(bench.path, points=2)
+        acquire(bench.path, bench.run.with_name("killed.h5"), progress=crash)
+    assert bench.circuit.waves.any()
 
 
 def replace_text(path, old, new):

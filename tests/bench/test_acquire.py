@@ -3,14 +3,13 @@ import tomllib
 import numpy as np
 import pytest
 
+from benchmarks.bench_faults import true_currents
 from benchmarks.bench_plans import cases, errors, measure
 from loadline.api.bench import acquire
 from loadline.api.simulation import simulate
 from loadline.base.errors import InputError, LoadlineWarning
 from loadline.base.power import Z0
 from loadline.bench.journal import journal_path
-from loadline.bench.simulation import SolvedTransistor
-from loadline.devices.demo_device import demo_device
 from loadline.formats.store import load
 from loadline.records.phasors import fit_phasors
 from tests.bench.support import assert_off_and_alive, load_reflections, replace_text
@@ -21,15 +20,6 @@ DIALECTS = [
     {"generator": "afg31000", "scope": "mso5", "supply": "n6705"},
     {"generator": "33600a", "scope": "ds1000z", "supply": "e36300"},
 ]
-
-
-def true_currents(run, record):
-    """Return what the built-in device draws behind the sources that a record implies."""
-    one = run.isel(record=record)
-    impedance = np.tile(np.r_[0, np.full(16, Z0)], (2, 1)).astype(complex)
-    emf = np.zeros_like(impedance)
-    emf[:, :11] = [one["vg"], one["vd"]] + impedance[:, :11] * np.array([one["ig"], one["id"]])
-    return SolvedTransistor(demo_device())(2e6, emf, impedance)[1][1, :11]
 
 
 @pytest.mark.parametrize("dialects", DIALECTS, ids=lambda dialects: "-".join(dialects.values()))

@@ -11,24 +11,15 @@ from loadline.bench.journal import read_run
 from loadline.bench.points import BenchError
 from loadline.bench.safety import stress_of
 from loadline_instruments.simulated.scpi import ScpiInstrument
-from tests.bench.support import assert_off_and_alive, replace_text, watch_stress
+from tests.bench.support import (
+    after_records,
+    assert_off_and_alive,
+    change_current,
+    replace_text,
+    watch_stress,
+)
 
 LIMITS = Limits(vds_peak=60, vgs_min=-8, vgs_max=1, ig_max=0.01, id_max=1, dissipation=10)
-
-
-def after_records(count, action):
-    """Return a progress callback that acts once."""
-    return lambda done, _: action() if done == count else None
-
-
-def change_current(circuit, factor):
-    solve = circuit.transistor
-
-    def changed(frequency, emf, impedance):
-        current = factor * solve(frequency, emf, impedance)[1]
-        return emf - impedance * current, current
-
-    circuit.transistor = changed
 
 
 def test_stress_of_class_a():

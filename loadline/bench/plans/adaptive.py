@@ -54,7 +54,7 @@ def run(bench: Bench, plan: Plan) -> Steps:
         _, row = heapq.heappop(queue)
         sheet = sheets[row]
         score, index = sheet.best(sheets[max(row - 1, 0) : row + 2], plan, bench.vd_dc)
-        if score <= 0:
+        if not score > 0:
             continue
         if not queue or score >= -queue[0][0]:
             key = f"{sheet.level.drive!r} V, choice {sheet.choices}"

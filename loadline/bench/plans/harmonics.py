@@ -23,7 +23,6 @@ def run(bench: Bench, plan: Plan) -> Steps:
     """Add each harmonic at each phase. Its EMF is a share of the terminal's fundamental voltage."""
     if not (tuning := plan.harmonics):
         return
-    # An arbitrary waveform cannot be silent, so points without injection are passed over.
     plain = [point for point in bench.records if point.injection and not point.waves[:, 1:].any()]
     bases = sorted(plain, key=lambda point: point.drive)[:: tuning.every]
     for row, base in enumerate(bases):

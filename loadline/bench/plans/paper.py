@@ -51,12 +51,14 @@ def _walk_outward(bench: Bench, plan: Plan, level: Level, phase: int) -> None:
     for n, amplitude in enumerate(_amplitudes(plan, level, bench.vd_dc)):
         step = amplitude - abs(last.injection)
         share = _share_inside(last, slopes[0] * step, slopes[1] * step, plan.max_reflection)
-        if share < _SHORTEST_LAST_STEP and last is not level.passive:
+        if not share or (share < _SHORTEST_LAST_STEP and last is not level.passive):
             return
         waves = fundamentals(level.drive, direction * (abs(last.injection) + share * step))
         point = bench.measure(f"{level.drive!r} V, phase {phase}, step {n}", waves)
         if point is None:
-            continue  # too small for the generator, or past a limit, as the later ones will be
+            if last is level.passive:
+                continue  # it may only be too small for the generator
+            return
         if share < 1 or abs(point.incident()) > plan.max_reflection * abs(point.outgoing):
             return
         slopes = (
