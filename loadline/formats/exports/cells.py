@@ -9,7 +9,7 @@ from loadline.base.spline import DEGREE, Axis, Spline
 from loadline.base.typing import Real
 
 _POWERS = np.arange(DEGREE + 1)
-_NEGLIGIBLE = 1e-7  # of the function's largest coefficient: less is rounding error
+_NEGLIGIBLE = 1e-9  # of the function's largest value: a term that adds less over its cell is noise
 
 
 class Cells(NamedTuple):
@@ -24,16 +24,20 @@ class Cells(NamedTuple):
 
 
 def cells_of(spline: Spline, output: int) -> Cells:
-    """Return one of a spline's functions, continued along its tangents beyond the knots."""
+    """Return one of a spline's functions, continued along its tangents beyond the knots.
+
+    Knots at which this function does not bend, as where it was refined, start no cell.
+    """
     (x, by_x), (y, by_y) = (b_splines(axis) for axis in spline.axes)
     values = spline.coefficients[..., output]
     coefficients = np.einsum("ipm,jqn,mn->ijpq", by_x, by_y, values, optimize=True)
-    weights = np.outer(np.ptp(x) ** _POWERS, np.ptp(y) ** _POWERS)
-    floor = _NEGLIGIBLE * np.abs(values).max() / weights
+    least = _NEGLIGIBLE * np.abs(values).max()
+    floor = least / _largest_powers(x, y)
     rows = _needed(x, coefficients, floor)
-    columns = _needed(y, coefficients.transpose(1, 0, 3, 2), floor.T)
-    coefficients[np.abs(coefficients) <= floor] = 0
-    return Cells(x[rows], y[columns], coefficients[rows][:, columns])
+    columns = _needed(y, *(array.transpose(1, 0, 3, 2) for array in (coefficients, floor)))
+    kept = coefficients[rows][:, columns]
+    kept[np.abs(kept) <= least / _largest_powers(x, y, rows, columns)] = 0
+    return Cells(x[rows], y[columns], kept)
 
 
 def b_splines(axis: Axis) -> tuple[Real, Real]:
@@ -47,12 +51,20 @@ def b_splines(axis: Axis) -> tuple[Real, Real]:
     return np.r_[axis.breaks[0], axis.breaks], table
 
 
+def _largest_powers(x: Real, y: Real, *starts: list[int]) -> Real:
+    """Return how large each term's powers get in each cell, or in cells merged from `starts` on."""
+    widths = [np.r_[np.ptp(origins), np.diff(origins[1:]), np.ptp(origins)] for origins in (x, y)]
+    if starts:
+        widths = [np.add.reduceat(own, first) for own, first in zip(widths, starts, strict=True)]
+    return np.asarray(np.einsum("ip,jq->ijpq", *(own[:, None] ** _POWERS for own in widths)))
+
+
 def _needed(origins: Real, coefficients: Real, floor: Real) -> list[int]:
     """Return the rows of cells that do not merely continue the row before them."""
     kept = [0]
     for row in range(1, len(origins)):
         continued = _shift(origins[row] - origins[kept[-1]]) @ coefficients[kept[-1]]
-        if (np.abs(continued - coefficients[row]) > floor).any():
+        if (np.abs(continued - coefficients[row]) > floor[row]).any():
             kept.append(row)
     return kept
 

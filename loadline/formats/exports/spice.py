@@ -4,6 +4,7 @@ The splines are trees of conditions in B sources. XSPICE's tables would be short
 only piecewise linear, their files' names are lower-cased, and a missing file gives zero current.
 """
 
+import itertools
 import textwrap
 from collections.abc import Iterator, Sequence
 
@@ -24,6 +25,7 @@ from loadline.formats.exports.circuit import (
 )
 
 _WIDTH = 900  # ngspice joins continuation lines slowly, so they are few and long
+_DIGITS = 10  # of a cell's numbers: neighbours still meet far within a simulator's tolerances
 
 
 def format_spice(circuit: Circuit, name: str, tau: float, comments: Sequence[str]) -> str:
@@ -31,11 +33,12 @@ def format_spice(circuit: Circuit, name: str, tau: float, comments: Sequence[str
     cards = [f"{part.name} {part.start} {part.end} {part.value:.11g}" for part in circuit.parts()]
     # Definitions are written out in place: each further node would be one more for Newton to find.
     meanings: dict[str, str] = {}
+    lookups = itertools.count(1)
     for step in circuit.steps:
         if isinstance(step, Definition):
             meanings[step.name] = f"({substitute(step.expression, meanings)})"
         else:
-            cards += _lookup(step, meanings)
+            cards += _lookup(step, next(lookups), meanings)
             meanings |= {output: f"V({output})" for output in step.names}
     rates, flows = list(circuit.rates), list(circuit.flows)
     for n, charge in enumerate(circuit.charges, 1):
@@ -67,14 +70,15 @@ def _wrapped(card: str) -> list[str]:
     return textwrap.wrap(card, _WIDTH, break_long_words=False, break_on_hyphens=False)
 
 
-def _lookup(lookup: Lookup, meanings: dict[str, str]) -> Iterator[str]:
+def _lookup(lookup: Lookup, index: int, meanings: dict[str, str]) -> Iterator[str]:
     """Yield the cards that put each function on the node of its name."""
-    for node in (lookup.x, lookup.y):
-        yield f"B{node} {node} 0 V={meanings[node]}"
+    x, y = f"x{index}", f"y{index}"  # short, as every cell names them many times
+    yield f"B{x} {x} 0 V={meanings[lookup.x]}"
+    yield f"B{y} {y} 0 V={meanings[lookup.y]}"
     for output, node in enumerate(lookup.names):
         yield f"R{node} {node} 0 1"
         cells = cells_of(lookup.spline, output)
-        for row, current in enumerate(_strips(cells, f"V({lookup.x})", f"V({lookup.y})")):
+        for row, current in enumerate(_strips(cells, f"V({x})", f"V({y})")):
             yield f"B{node}_{row} 0 {node} I={current}"
 
 
@@ -93,12 +97,13 @@ def _strips(cells: Cells, x: str, y: str) -> Iterator[str]:
 
 
 def _offset(variable: str, origin: float) -> str:
-    return f"({variable}{-origin:+.11g})"
+    return f"({variable}{-origin:+.{_DIGITS}g})"
 
 
 def _cell(coefficients: Real, x: str, y: str) -> str:
-    rows = (polynomial([number(c) if c else "" for c in row], y) for row in coefficients)
-    return f"({polynomial(list(rows), x) or 0})"
+    rows = ([f"{c:.{_DIGITS}g}" if c else "" for c in row] for row in coefficients)
+    text = polynomial([polynomial(row, y) for row in rows], x)
+    return f"({text.replace('+-', '-') or 0})"
 
 
 def _tree(variable: str, origins: Real, leaves: Sequence[str]) -> str:

@@ -12,6 +12,7 @@ from loadline.api.simulation import iv_curves, simulate, small_signal
 from loadline.base.errors import LoadlineWarning
 from loadline.base.spline import Spline
 from loadline.devices.assembly import assemble
+from loadline.formats.exports.cells import cells_of
 from loadline.formats.exports.circuit import Circuit, Flow
 from loadline.formats.exports.spice import format_spice
 from loadline.formats.exports.veriloga import format_veriloga
@@ -230,3 +231,11 @@ def test_the_sdd_of_a_card_translated_for_ngspice_gives_our_s_parameters(models,
     frequency, s = ngspice_s(tmp_path, "sdd.cir", bias, "lin 5 1g 21g")
     assert assemble(model).network.ports[2].delay
     np.testing.assert_allclose(s, small_signal(model, frequency)["s"], rtol=1e-3)
+
+
+def test_a_function_on_needlessly_fine_knots_gets_only_its_own_cells(reference_model):
+    (surface,) = assemble(reference_model, time_domain=True).generator
+    counts = [len(axis.first) for axis in surface.spline.axes]
+    main, slow = (cells_of(surface.spline, output).coefficients.shape[:2] for output in (0, 1))
+    assert main == tuple(count + 2 for count in counts)
+    assert slow == tuple(count // 3 + 2 for count in counts)
