@@ -11,15 +11,19 @@ from loadline.analysis.cases import solve_cases
 from loadline.analysis.figures import FIGURES, labelled
 from loadline.analysis.measurement import MEASURABLE, Measurement
 from loadline.analysis.replay import replay
+from loadline.base.errors import InputError, warn
 from loadline.base.power import FLOOR_DBM, Z0, reflection, waveform
 from loadline.base.terminations import SOURCE, Termination
-from loadline.base.typing import Index, Progress, Real
+from loadline.base.typing import Complex, Index, Progress, Real
 from loadline.devices.fet import Condition
 from loadline.records.run import QUANTITIES
 
 # Readings this close are one bias, as a supply's meter scatters: vg in V, vd as a share, and K.
 _SAME_CONDITION = (0.004, 0.002, 0.5)
-_SAME_REFLECTION = 0.02  # within one power sweep
+_SAME_REFLECTION = (0.02, 0.005, 0.001)  # within one power sweep: the loosest that will do
+_SAME_DRIVE_DB = 0.05
+_FEW_REPEATS = 0.02  # of the points
+_FAINTEST_DBM = -100.0  # a weaker power is rounding error
 _OPEN_GATE = 0.02  # 50 Ω × Ig / Vg below which the gate current is lost in the noise
 _ERROR_UNITS = {"dBm": "dB", "%": "points"}
 
@@ -49,6 +53,10 @@ def compare_with(
     """
     columns, conditions = measured.columns, _conditions(measured, default)
     if measured.terminals is None:
+        if not any(np.isfinite(columns[name]).any() for name in MEASURABLE if name in columns):
+            raise InputError(
+                f"{source}: every measured value is empty, so nothing can be compared."
+            )
         given = {name: values for name, values in columns.items() if name not in MEASURABLE}
         given |= dict(zip(Condition._fields, conditions.T, strict=True))
         cases = make_cases(given, harmonics, lambda row: f"{source}, point {row + 1}", {}, ends)
@@ -78,10 +86,9 @@ def compare_with(
     result.coords["point"] = np.arange(1, len(measured) + 1)
     if "case" in columns:
         result["case"] = ("point", columns["case"])
-    with np.errstate(divide="ignore", invalid="ignore"):
-        gamma = np.ascontiguousarray(reflection(terminations)).view(float) / _SAME_REFLECTION
-    setting = np.column_stack([1e6 * np.log(columns["frequency"]), 1e6 * conditions, gamma])
-    result["sweep"] = ("point", _groups(setting), {"units": "1"})
+    exact = np.column_stack([np.log(columns["frequency"]), conditions])
+    sweep = _sweeps(exact, terminations, result["pavs_dbm"].values)
+    result["sweep"] = ("point", sweep, {"units": "1"})
     compared = _add_errors(result)
     names = ["case" if "case" in columns else "point", "frequency", "pavs_dbm", "zload"]
     names += [prefix + name for name in compared for prefix in ("", "measured_", "error_")]
@@ -106,6 +113,24 @@ def _conditions(measured: Measurement, default: Condition) -> Real:
     first = read[np.unique(group, return_index=True)[1]]
     sums = np.column_stack([np.bincount(group, column) for column in (read - first[group]).T])
     return np.asarray((first + sums / np.bincount(group)[:, None])[group])
+
+
+def _sweeps(exact: Real, terminations: Complex, pavs_dbm: Real) -> Index:
+    """Number the power sweeps: points that agree in `exact`, and nearly in their terminations.
+
+    Measured terminations scatter. But where a drive occurs twice, close ones were taken for one.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        gamma = np.ascontiguousarray(reflection(terminations)).view(float)
+    tried = []
+    for tolerance in _SAME_REFLECTION:
+        sweep = _groups(np.column_stack([1e6 * exact, gamma / tolerance]))
+        order = np.lexsort([pavs_dbm, sweep])
+        repeats = (np.diff(sweep[order]) == 0) & (np.diff(pavs_dbm[order]) < _SAME_DRIVE_DB)
+        if (count := repeats.sum()) <= _FEW_REPEATS * len(sweep):
+            return sweep
+        tried.append((count, sweep))
+    return min(tried, key=lambda pair: pair[0])[1]
 
 
 def _groups(points: Real) -> Index:
@@ -135,7 +160,13 @@ def _add_errors(result: xr.Dataset) -> list[str]:
             del result[f"measured_{name}"]
             continue
         units, meaning = FIGURES[name]
-        error = (predicted - seen).values
+        none = (predicted <= FLOOR_DBM / 2) & ("_db" in name)
+        if missed := int((none & (seen > _FAINTEST_DBM)).sum()):
+            warn(
+                f"At {missed} of {none.size} points {name} was measured, but the model's "
+                "power is zero or negative. That is no error in dB, so the statistics omit them."
+            )
+        error = (predicted - seen).where(~none).values
         result[f"measured_{name}"] = seen.assign_attrs(long_name=f"measured {meaning}")
         result[f"error_{name}"] = (
             "point",

@@ -1,8 +1,9 @@
 """Simulating measured waveforms: the circuit around the device is inferred from them.
 
 Any impedance Z with the EMF E = V + Z I reproduces a measured V and I. A port that clearly gave
-power to a passive termination gets that termination and no EMF, as a tuner would. Any other gets
-50 Ω and the wave that was measured coming in, as an active load or a generator would send it.
+power to a passive termination gets that termination and no EMF, as a tuner would. So does a
+drain harmonic that met a lossless termination near a short. Any other gets 50 Ω and the wave that
+was measured coming in, as an active load or a generator would send it.
 """
 
 from dataclasses import replace
@@ -95,11 +96,16 @@ def _thevenin(
 ) -> tuple[Complex, Complex, Bool]:
     """Return the impedances, the EMFs, and which are passive terminations: (points, 2, lines)."""
     incident, reflected = np.abs(waves(voltage, current))
-    passive = (incident < _PASSIVE * reflected) & (reflected > _FAINTEST * reflected[..., 1:2])
+    clear = reflected > _FAINTEST * reflected[..., 1:2]
+    passive = clear & (incident < _PASSIVE * reflected)
     passive[:, GATE, 1] = False
-    impedance = np.where(passive, -voltage / np.where(passive, current, 1), Z0)
+    # Near an open, a full reflection may as well be the transistor's, of a wave sent into it.
+    shorted = clear & (_PASSIVE * incident < reflected) & (abs(voltage) < Z0 * abs(current))
+    shorted[:, GATE] = shorted[..., 1] = False
+    tuned = passive | shorted
+    impedance = np.where(tuned, -voltage / np.where(tuned, current, 1), Z0)
     impedance[:, GATE, 1] = zsource
-    return impedance, np.where(passive, 0, voltage + impedance * current), passive
+    return impedance, np.where(tuned, 0, voltage + impedance * current), passive
 
 
 def _drop_unresolved(

@@ -6,7 +6,7 @@ from loadline.api.comparison import compare
 from loadline.api.files import save
 from loadline.api.loadpull import load_pull
 from loadline.api.simulation import simulate
-from loadline.base.errors import InputError
+from loadline.base.errors import InputError, LoadlineWarning
 from loadline.formats.awr import write_awr
 from loadline.records.run import make_run, terminals_of
 
@@ -112,3 +112,27 @@ def test_the_reference_model_against_its_records_and_microwave_cases(reference_m
     cases = compare(reference_model, reference / "expected.csv", cases=reference / "cases.csv")
     inside = pd.read_csv(reference / "expected.csv")["inside"].to_numpy(bool)
     assert worst(cases.isel(point=inside), "pout_dbm") < 0.2
+
+
+def test_a_power_that_the_model_does_not_give_has_no_error_in_db(truth):
+    measured = {"frequency": 4e9, "pavs_dbm": 10, "zload": 50, "zload2": [0, 50], "pout2_dbm": -8}
+    with pytest.warns(LoadlineWarning, match="At 1 of 2 points pout2_dbm was measured"):
+        result = compare(truth, measured)
+    assert np.isnan(result["error_pout2_dbm"]).values.tolist() == [True, False]
+
+
+def test_a_measurement_without_a_value_is_refused(truth):
+    with pytest.raises(InputError, match="every measured value is empty"):
+        compare(truth, {"frequency": 4e9, "pavs_dbm": 10, "zload": 50, "pout_dbm": np.nan})
+
+
+def test_close_loads_of_a_power_transistor_are_separate_sweeps(truth):
+    measured = {"frequency": 4e9, "pavs_dbm": [0, 3], "zload": [[3], [3.2], [3.4]], "pout_dbm": 9}
+    assert compare(truth, measured)["sweep"].values.tolist() == [0, 0, 1, 1, 2, 2]
+
+
+def test_a_shorted_harmonic_is_replayed_as_a_short(truth):
+    cases = {"frequency": 4e9, "pavs_dbm": 15, "zload": 70, "zload2": 0}
+    other = truth.assign(transconductance=0.8 * truth["transconductance"])
+    replayed, direct = compare(other, simulate(truth, cases)), simulate(other, cases)
+    np.testing.assert_allclose(replayed["vd"], direct["vd"], atol=0.01)
