@@ -51,6 +51,20 @@ def test_the_published_negative_current_is_kept_and_flagged():
     assert curves["extrapolated"].values.tolist() == [True, False, False]
 
 
+def test_cgh40045f_is_flagged_beyond_the_drain_voltages_of_its_data():
+    with pytest.warns(LoadlineWarning, match="1 of 2 points"):
+        curves = iv_curves("cgh40045f", 0, [40, 56])
+    assert curves["extrapolated"].values.tolist() == [False, True]
+
+
+def test_cgh40045f_gives_its_rated_power_with_shorted_harmonics():
+    cases = {"frequency": 2e9, "pavs_dbm": 16, "zload": 8, "zload2": 0, "zload3": 0}
+    with pytest.warns(LoadlineWarning, match="left the measured region"):
+        result = simulate("cgh40045f", cases, harmonics=3)
+    assert result["pout_dbm"].item() == pytest.approx(10 * np.log10(45e3), abs=0.3)
+    assert 50 < result["pae_pct"].item() < 78.5
+
+
 def test_gan_8x50_gives_the_check_values():
     card, vgs = load("gan-8x50"), np.arange(-8, -2, 0.001)
     assert generator(card, -3.0, 12.0).value == pytest.approx(0.331, abs=5e-4)
