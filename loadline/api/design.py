@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from loadline.analysis.design.operation import Limits, Operation, make_plan
+from loadline.analysis.design.operation import FEWEST_HARMONICS, Limits, Operation, make_plan
 from loadline.analysis.design.terminations import design
 from loadline.analysis.limits_reached import warn_of_limits
 from loadline.api.arguments import Source, condition_of, harmonic_count, impedance, numbers
@@ -81,7 +81,12 @@ def _operation(given: str | Sequence[complex], harmonics: int) -> Operation | Co
         known: dict[str, Operation] = {name.lower(): name for name in get_args(Operation)}
         if given.lower() not in known:
             raise InputError(f"There is no operation '{given}'. {suggest(given, known.values())}")
-        return known[given.lower()]
+        operation = known[given.lower()]
+        if harmonics < (fewest := FEWEST_HARMONICS.get(operation, 1)):
+            raise InputError(
+                f"Class {operation} shapes harmonic {fewest}. Solve for that many or more."
+            )
+        return operation
     loads = np.atleast_1d(np.asarray(given, complex))
     if loads.ndim != 1 or not 1 <= len(loads) <= harmonics or not np.isfinite(loads).all():
         raise InputError(

@@ -77,3 +77,14 @@ def test_the_command_prints_the_terminations(cli):
         "Did you mean 'inverse-F'"
         in cli("design", "demo-gan", "--frequency", "4GHz", "--class", "inversef").err
     )
+
+
+def test_a_class_needs_the_harmonic_that_defines_it(truth):
+    with pytest.raises(InputError, match="Class F shapes harmonic 3"):
+        design(truth, 4e9, "F", harmonics=2)
+
+
+def test_a_design_that_the_known_region_holds_back_says_so():
+    with pytest.warns(LoadlineWarning, match="held back by the region that the model knows"):
+        result = design_amplifier("cgh40045f", 2e9, harmonics=3)
+    assert not result["extrapolated"].any()

@@ -29,11 +29,13 @@ _LOADS: dict[str, list[tuple[complex, ...]]] = {
     "F": [(1, 0, _OPEN)],
     "inverse-F": [(1, _OPEN, 0)],
 }
+FEWEST_HARMONICS = {"J": 2, "inverse-F": 2, "F": 3}  # up to the one that defines the class
 _QUIESCENT = {"A": 0.5, "B": 0.03}  # Id0 without drive, as a share of the peak current
 _FORWARD_VOLTAGE = 0.7  # the highest vgs, in V, where no records set the range
 _TOP_SHARE = 0.98  # of the highest measured drive
 _GRID = 13  # resistances, and drives, in each round of the search
 _ROUNDS = 3
+_HELD_BACK_DB = 1.0
 
 
 class Limits(NamedTuple):
@@ -150,10 +152,15 @@ def choose(
     """
     patterns = plan.patterns[:, : spectrum.lines - 1]
     resistances, drives = np.geomspace(*plan.resistances, _GRID), np.linspace(*plan.drives, _GRID)
+    promised = -np.inf
     for _ in range(_ROUNDS):
         resistances, drives = np.unique(resistances), np.unique(drives)
         loads = (patterns[:, None] * resistances[:, None]).reshape(-1, patterns.shape[1])
-        score = _score(impose(plan.fet, spectrum, frequency, loads, drives), plan.goal, limits)
+        state = impose(plan.fet, spectrum, frequency, loads, drives)
+        score = _score(state, plan.goal, limits)
+        promised = max(promised, score.max())
+        if (score[~state.extrapolated] > -np.inf).any():
+            score[state.extrapolated] = -np.inf
         if score.max() == -np.inf:
             raise InputError(
                 f"At {format_quantity(frequency, 'Hz')} no load line of this kind converges within "
@@ -164,6 +171,11 @@ def choose(
         best = (loads[point], drives[level])
         patterns = patterns[pattern : pattern + 1]
         resistances, drives = _around(resistances, position), _around(drives, int(level))
+    if plan.goal == "pout_dbm" and promised > score.max() + _HELD_BACK_DB:
+        warn(
+            f"At {format_quantity(frequency, 'Hz')} the design is held back by the region that the "
+            f"model knows: load lines beyond it promise over {_HELD_BACK_DB:g} dB more power."
+        )
     return best[0], impose(plan.fet, spectrum, frequency, best[0][None], np.array([best[1]]))
 
 
@@ -177,6 +189,4 @@ def _score(state: SteadyState, goal: str, limits: Limits) -> Real:
     figures = figures_of(state, np.zeros(1))
     allowed = state.converged & (figures["vds_peak"] <= limits.vds)
     allowed &= np.abs(figures["ig_dc"]) <= limits.gate_current
-    if (allowed & ~state.extrapolated).any():
-        allowed &= ~state.extrapolated
     return np.where(allowed, figures[goal], -np.inf)
