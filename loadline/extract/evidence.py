@@ -83,7 +83,10 @@ def fit_variables(
         coords=sparameters.coords,
     )
     y = Shell.of(parasitics, sweep.omega).remove(sweep.s)
-    fitted, solved = _reported(elements), _reported(solve_elements(y, sweep.omega, sweep.vd))
+    closed_form = solve_elements(y, sweep.omega, sweep.vd)
+    if elements.cm.any():
+        closed_form = closed_form.with_transcapacitance(sweep.omega)
+    fitted, solved = _reported(elements), _reported(closed_form)
     for name, unit in ELEMENTS.items():
         spectrum = np.full(measured.shape[:2], np.nan, np.float32)
         spectrum[:, above_dc] = np.where(sweep.measured, solved[name], np.nan)

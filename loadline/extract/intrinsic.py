@@ -7,7 +7,7 @@
 A circuit has either the delay τ or the transcapacitance Cm, which to first order is gm τ.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -40,6 +40,11 @@ class Elements(NamedTuple):
         return np.array(
             [[self.cgs + self.cgd, -self.cgd], [-self.cgd - transfer, self.cds + self.cgd]]
         )
+
+    def with_transcapacitance(self, omega: Real) -> Self:
+        """Return the elements with Cm in place of τ that have the same admittances at `omega`."""
+        transfer = (self.gm - 1j * omega * self.cm) * np.exp(-1j * omega * self.tau)
+        return self._replace(gm=transfer.real, cm=-transfer.imag / omega, tau=0 * self.tau)
 
 
 # The elements that each form of the circuit has. The others are zero.

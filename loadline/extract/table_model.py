@@ -164,9 +164,8 @@ def _intrinsic_voltages(supplies: Real, parasitics: Mapping[str, float]) -> tupl
     """Return vgs and vds inside the resistances, from the terminals' vg, vd, ig and id."""
     vg, vd, gate_current, drain_current = supplies
     source = parasitics["rs"] * (gate_current + drain_current)
-    return vg - parasitics["rg"] * gate_current - source, vd - parasitics[
-        "rd"
-    ] * drain_current - source
+    gate, drain = vg - parasitics["rg"] * gate_current, vd - parasitics["rd"] * drain_current
+    return gate - source, drain - source
 
 
 def _current_from_gm(
@@ -236,18 +235,13 @@ def _report_caveats(model: xr.Dataset, open_names: list[str]) -> None:
         )
     if not model.attrs["converged"]:
         warn("The joint refinement of the parasitics did not converge.")
-    worst = model["error_pct"].max(("output", "input")).values
+    errors = model["error_pct"].values
     # Without gain or feedback S12 and S21 can be mere noise, so the reflections must agree too.
-    poor = (worst > _POOR_FIT_PCT) & (
-        np.diagonal(model["error_pct"].values, axis1=1, axis2=2).max(axis=1) > _POOR_FIT_PCT / 3
-    )
+    reflections = np.diagonal(errors, axis1=1, axis2=2).max(axis=1)
+    poor = (errors.max(axis=(1, 2)) > _POOR_FIT_PCT) & (reflections > _POOR_FIT_PCT / 3)
     if poor.any():
-        named = [
-            f"({vg:g} V, {vd:g} V)"
-            for vg, vd in zip(
-                model["bias_vg"].values[poor], model["bias_vd"].values[poor], strict=True
-            )
-        ]
+        biases = np.column_stack([model["bias_vg"], model["bias_vd"]])[poor]
+        named = [f"({vg:g} V, {vd:g} V)" for vg, vd in biases]
         warn(
             f"The circuit misses the S-parameters by over {_POOR_FIT_PCT:g} % at {some(named, 4)}. "
             "Check those files, remove any fixture or package, or try --substrate."

@@ -4,7 +4,7 @@ import pytest
 from loadline.devices.parasitics import parasitic_network
 from loadline.extract.circuit_fit import CircuitFit, fit_elements
 from loadline.extract.figures import cutoff_frequencies, errors_pct
-from loadline.extract.intrinsic import FORMS, solve_elements
+from loadline.extract.intrinsic import FORMS, Elements, admittance, solve_elements
 from loadline.extract.shell import Shell
 from loadline.extract.sweep import Sweep
 from loadline.extract.twoport import matrix, y_to_s
@@ -88,3 +88,12 @@ def test_ft_and_fmax_of_a_unilateral_fet():
 def test_errors_average_over_the_measured_frequencies():
     measured, modelled = np.array([[2j, 1, 0]]), np.array([[2.2j, 0.7, 5]])
     assert errors_pct(measured, modelled, np.array([[True, True, False]])) == pytest.approx(20)
+
+
+def test_a_transcapacitance_is_solved_as_one_at_every_frequency(sweep):
+    values = dict.fromkeys(Elements._fields, 0.0) | {"cgs": 1e-12, "cgd": 1e-13, "gm": 0.1}
+    true = Elements(**{name: np.array([v]) for name, v in (values | {"cm": 4e-13}).items()})
+    solved = solve_elements(admittance(true, sweep.omega), sweep.omega, np.ones(1))
+    solved = solved.with_transcapacitance(sweep.omega)
+    np.testing.assert_allclose(solved.gm, 0.1)
+    np.testing.assert_allclose(solved.cm, 4e-13)
