@@ -15,6 +15,7 @@ from loadline.analysis.xparameters import x_parameters
 from loadline.api.arguments import Source, condition_of, harmonic_count, numbers
 from loadline.api.files import dataset_of, require_dimensions
 from loadline.api.simulation import small_signal
+from loadline.api.tone_arguments import levels_of
 from loadline.base.errors import InputError, suggest, warn
 from loadline.base.limits import MAX_GRID_NODES, check_limit
 from loadline.base.typing import PathLike, Real
@@ -204,7 +205,7 @@ def _xnp(job: _Job) -> xr.Dataset:
             "X-parameters need frequencies and drives, such as --frequency 4GHz --pavs -10:20:2."
         )
     frequency = np.unique(numbers(options.frequency, "frequency", positive=True))
-    pavs_dbm = np.unique(numbers(options.pavs_dbm, "pavs_dbm"))
+    pavs_dbm = np.unique(levels_of(options.pavs_dbm, "pavs_dbm"))
     loads, usual = _loads(options), harmonic_count(model, None)
     asked = min(_X_HARMONICS, usual) if options.harmonics is None else options.harmonics
     kept = harmonic_count(model, asked)
@@ -257,6 +258,7 @@ def _touchstone(job: _Job) -> xr.Dataset:
     elif any(value is not None for value in options):
         raise InputError(f"{job.label} has its own frequencies and bias. Leave the options out.")
     else:
+        require_dimensions(source, "frequency")
         result = source
     if not result["converged"].all():
         raise InputError("The DC solution did not converge at this bias. Give another.")

@@ -27,6 +27,7 @@ from loadline.api.tone_arguments import (
 from loadline.base.errors import InputError, some
 from loadline.base.limits import MAX_SWEEP_POINTS, check_limit
 from loadline.base.power import Z0
+from loadline.base.quantities import format_quantity
 from loadline.base.typing import PathLike, Progress
 from loadline.devices.assembly import assemble
 from loadline.extract.added_capacitors import Measurement, fitted_model
@@ -66,14 +67,17 @@ def two_tone(
 
     Returns:
         Along ``pavs_dbm``: the lower and upper tone, IM3 and IM5, ``oip3_dbm``, gain, PAE and the
-        flags. Along ``spot``: the sweet spots, ``spot_pavs_dbm`` and ``spot_im3_dbc``.
+        flags. Along ``spot``: the sweet spots, ``spot_pavs_dbm``, ``spot_im3_dbc`` and
+        ``spot_extrapolated``.
     """
     model = load_kind(model, "model")
     test = two_tones_of(model, frequency, spacing, order, terminations)
     fet = assemble(model, condition_of(vg_dc, vd_dc, temperature), time_domain=True)
     result = two_tone_sweep(fet, test, levels_of(pavs_dbm, "pavs_dbm"), progress)
-    for level, depth in zip(result["spot_pavs_dbm"], result["spot_im3_dbc"], strict=True):
-        _log.info("Sweet spot at %.2f dBm for each tone: IM3 is %.1f dBc.", level, depth)
+    spots = (result[f"spot_{name}"].values for name in ("pavs_dbm", "im3_dbc", "extrapolated"))
+    for level, depth, outside in zip(*spots, strict=True):
+        caveat = " (extrapolated)" if outside else ""
+        _log.info("Sweet spot at %.2f dBm for each tone: IM3 is %.1f dBc%s.", level, depth, caveat)
     warn_of_limits(model, result)
     return result
 
@@ -273,10 +277,16 @@ def modulated(
             "memory that a reactance causes."
         )
     envelope = signal_of(signal, sample_rate, bandwidth, measured_bandwidth, papr_db)
+    frequency = number(frequency, "frequency", positive=True)
+    if frequency <= 1.5 * envelope.bandwidth:
+        raise InputError(
+            f"A carrier at {format_quantity(frequency, 'Hz')} puts the lower adjacent channel of "
+            f"{format_quantity(envelope.bandwidth, 'Hz')} below 0 Hz. Check the units of both."
+        )
     warn_if_slow(model, envelope.bandwidth, "bandwidth")
     result = modulated_sweep(
         assemble(model, condition_of(vg_dc, vd_dc, temperature), time_domain=True),
-        number(frequency, "frequency", positive=True),
+        frequency,
         ends,
         envelope,
         levels_of(pavs_dbm, "pavs_dbm"),

@@ -63,7 +63,7 @@ def im3_over_bias(
         "vd_slope_limit": steep,
     }
     return xr.Dataset(
-        described(maps, *_DIMS) | described(scalars),
+        described(maps, *_DIMS) | described(scalars | test.terminations.fundamental()),
         coords=described({"vg_dc": gate}, "vg_dc") | described({"vd_dc": drain}, "vd_dc"),
         attrs={"kind": "im3-map", "columns": IM3_MAP, "order": test.order},
     )

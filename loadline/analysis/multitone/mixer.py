@@ -130,6 +130,8 @@ def mixer_sweep(
         "lo_frequency": mixer.lo_frequency,
         "if_frequency": mixer.if_frequency,
         "rf_frequency": mixer.lo_frequency + SIDEBANDS[mixer.sideband] * mixer.if_frequency,
+        "zsource": complex(mixer.zsource),
+        "zload": complex(mixer.zload),
         "vd_dc": fets[0].condition.vd_dc,
         "temperature": fets[0].condition.temperature,
     }

@@ -67,7 +67,7 @@ def modulated_sweep(
         described(columns, "pavs_dbm")
         | described(densities, "pavs_dbm", "offset")
         | described({"offset": offset[shown]}, "offset")
-        | described(scalars | fet.condition._asdict()),
+        | described(scalars | fet.condition._asdict() | terminations.fundamental()),
         attrs={"kind": "modulated", "columns": MODULATED},
     )
 

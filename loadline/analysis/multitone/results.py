@@ -1,11 +1,12 @@
 """The layouts of this package's results. `VARIABLES` has each variable's unit and meaning.
 
 All have the flags ``converged`` and ``extrapolated``, the bias ``vg_dc`` and ``vd_dc``, and
-``temperature``. The attribute ``columns`` lists what a CSV file holds.
+``temperature``; all but ``transfer`` have ``zsource`` and ``zload``. The attribute ``columns``
+lists what a CSV file holds.
 
 ``two-tone``
-    Along ``pavs_dbm``: `TWO_TONE`. Along ``spot``, which may be empty: ``spot_pavs_dbm`` and
-    ``spot_im3_dbc``. Scalars: ``frequency`` and ``spacing``.
+    Along ``pavs_dbm``: `TWO_TONE`. Along ``spot``, which may be empty: ``spot_pavs_dbm``,
+    ``spot_im3_dbc`` and ``spot_extrapolated``. Scalars: ``frequency`` and ``spacing``.
 ``transfer``
     Along ``vgs``: `TRANSFER`. Along ``zero``: ``g3_zero``. Scalar: ``resistance``.
 ``im3-map``
@@ -40,6 +41,8 @@ VARIABLES = FIGURES | {
     "vg_dc": ("V", "gate bias"),
     "vd_dc": ("V", "drain bias"),
     "temperature": ("degC", "case temperature"),
+    "zsource": ("ohm", "source impedance around the carrier"),
+    "zload": ("ohm", "load impedance around the carrier"),
     "pout_low_dbm": ("dBm", "power into the load at f1"),
     "pout_high_dbm": ("dBm", "power into the load at f2"),
     "im3_low_dbm": ("dBm", "power into the load at 2 f1 - f2"),
@@ -51,6 +54,7 @@ VARIABLES = FIGURES | {
     "sweet_spot": ("1", "whether this is the level nearest to a sweet spot"),
     "spot_pavs_dbm": ("dBm", "available power of each tone at a sweet spot"),
     "spot_im3_dbc": ("dB", "both IM3 products against both tones at a sweet spot"),
+    "spot_extrapolated": ("1", "whether a level beside a sweet spot is extrapolated"),
     "im3_by_vg": ("dB/V", "slope of the mean IM3 power over the gate bias"),
     "im3_by_vd": ("dB/V", "slope of the mean IM3 power over the drain bias"),
     "tunable": ("1", "whether IM3 hardly depends on the gate bias, but does on the drain bias"),

@@ -34,6 +34,10 @@ class Terminations:
         around.impedance[negative] = around.impedance[negative].conj()
         return around
 
+    def fundamental(self) -> dict[str, complex]:
+        """Return ``zsource`` and ``zload`` around the carrier."""
+        return {"zsource": complex(self.source[1]), "zload": complex(self.load[1])}
+
     def emf(self, pavs_dbm: Real) -> Real:
         """Return the source's peak EMF in V for an available power near the carrier."""
         return source_emf(pavs_dbm, np.asarray(self.source[1], complex))

@@ -103,11 +103,13 @@ def two_tone_sweep(
     spots, depths = _sweet_spots(test, state, levels)
     nearest = np.abs(pavs_dbm - spots[:, None]).argmin(axis=1)
     figures["sweet_spot"] = np.isin(pavs_dbm, pavs_dbm[nearest])
+    outside = np.interp(spots, levels, state.extrapolated[0]) > 0
+    at_spots = {"spot_pavs_dbm": spots, "spot_im3_dbc": depths, "spot_extrapolated": outside}
     scalars = {"frequency": test.frequency, "spacing": test.spacing, **fet.condition._asdict()}
     return xr.Dataset(
         described({"pavs_dbm": pavs_dbm, **figures}, "pavs_dbm")
-        | described({"spot_pavs_dbm": spots, "spot_im3_dbc": depths}, "spot")
-        | described(scalars),
+        | described(at_spots, "spot")
+        | described(scalars | test.terminations.fundamental()),
         attrs={"kind": "two-tone", "columns": TWO_TONE, "order": test.order},
     )
 

@@ -98,3 +98,8 @@ def test_bad_signals_are_refused(truth, options, message):
 def test_a_signal_wider_than_its_channel_is_warned_of():
     with pytest.warns(LoadlineWarning, match="of its power within the channel"):
         modulated(polynomial(0.1, 0.2), 1e9, 0, **BEAT | {"bandwidth": 0.6e6})
+
+
+def test_a_channel_that_reaches_below_zero_is_refused():
+    with pytest.raises(InputError, match="below 0 Hz"):
+        modulated("demo-gan", 4e6, 0)
