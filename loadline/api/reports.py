@@ -75,9 +75,7 @@ def plot(data: Source, view: str | None = None, **choices: Any) -> "Figure":
             cure = suggest(name, offered) if offered else "It has none."
             raise InputError(f"{section.title}: there is no choice '{name}'. {cure}")
         selection[name] = _option(offered[name], value)
-    selected = [
-        offered[name].options[n] for name, n in selection.items() if name in wanted.choices()
-    ]
+    selected = [offered[name].words(n) for name, n in selection.items() if name in wanted.choices()]
     return render_figure(wanted, selection, " · ".join([wanted.title, *selected]))
 
 
@@ -86,6 +84,8 @@ def _describe(source: Source) -> "Section":
 
     data = dataset_of(source)
     require_dimensions(data, *_ALONG.get(data.attrs["kind"], ()))
+    if "converged" in data and not data["converged"].size:
+        raise InputError(f"This {data.attrs['kind']} result has no points. Select at least one.")
     return describe(data)
 
 

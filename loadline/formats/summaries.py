@@ -81,6 +81,8 @@ def _of_model(model: xr.Dataset) -> Summary:
             "biases": [Condition(*row)._asdict() for row in conditions],
             "self_check": {name.removeprefix("check_"): _span(model[name]) for name in ERRORS},
         }
+        if model["trap_feedback"].any():
+            summary["trap_feedback"] = _span(model["trap_feedback"])
     return summary | {
         "capacitances": "c11" in model or "cgs1" in model,
         "parameters": _scalars(model),

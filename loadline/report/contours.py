@@ -19,6 +19,7 @@ _FEWEST_POINTS = 6
 _WIDEST_GAP = 2.5  # in spacings of the points; nothing is drawn further from all of them
 _LEVELS = 8
 _LOW_SHARE = 0.4  # of the values, which lie below the contours
+_LABEL_SIZE = (0.09, 0.05)  # as shares of the points' width and height
 
 
 class Field:
@@ -82,14 +83,15 @@ class Field:
     ) -> list[Trace]:
         """Return the contours and their labels.
 
-        The labels lie on a ray from the peak, `bearing` radians from the way to the centre.
+        The labels lie on a ray from the peak, `bearing` radians from the way to the centre, or as
+        near to it as they find room.
         """
         levels = self.levels() if levels is None else levels
         charts = self.lines(levels)
         places, labels = [], []
         for values, own, lines in zip(self.values, levels, charts, strict=True):
             drawn = [n for n, line in enumerate(lines) if len(line)]
-            places.append(np.array([self._label_place(lines[n], values, bearing) for n in drawn]))
+            places.append(self._label_places([lines[n] for n in drawn], values, bearing))
             labels.append(np.array([f"{own[n]:.6g}" for n in drawn], str))
         joined = [np.concatenate([[], *(np.append(v, np.nan) for v in lines)]) for lines in charts]
         curves, spots, text = (
@@ -103,10 +105,18 @@ class Field:
             for z, look, t in ((curves, style, None), (spots, TEXT, Varying(by, text)))
         ]
 
-    def _label_place(self, line: Complex, values: Real, bearing: float) -> complex:
+    def _label_places(self, lines: Sequence[Complex], values: Real, bearing: float) -> Complex:
+        places = np.empty(len(lines), complex)
+        if not lines:
+            return places
         peak = self.points[np.nanargmax(values)]
         ray = np.exp(1j * (np.angle(self.points.mean() - peak) + bearing))
-        return complex(line[np.nanargmin(abs(np.angle((line - peak) / ray)))])
+        width, height = np.ptp([self.x, self.y], axis=1) * _LABEL_SIZE
+        for n, line in enumerate(lines):
+            apart = line[:, None] - places[:n]
+            crowded = ((abs(apart.real) < width) & (abs(apart.imag) < height)).any(axis=1)
+            places[n] = line[np.nanargmin(abs(np.angle((line - peak) / ray)) + np.pi * crowded)]
+        return places
 
 
 def _round_levels(values: Real, low_share: float) -> Real:

@@ -66,7 +66,8 @@ def flagged(trace: Trace, flags: Flags) -> list[Trace]:
     traces = [trace]
     mark = Trace(trace.x, trace.y, right=trace.right, backdrop=True)
     if (outside := flags.extrapolated & flags.converged).any():
-        ring = replace(mark, name="extrapolated", style=_EXTRAPOLATED, color=AMBER)
+        around = _EXTRAPOLATED._replace(size=max(_EXTRAPOLATED.size, trace.style.size + 4))
+        ring = replace(mark, name="extrapolated", style=around, color=AMBER)
         traces.append(replace(ring, where=Varying(flags.by, outside)))
     if not flags.converged.all():
         by, y = varying(trace.y)

@@ -53,9 +53,14 @@ class Style(NamedTuple):
 
     width: float = 0
     dashed: bool = False
-    marker: Literal["", "dot", "ring", "cross", "star", "diamond", "text"] = ""
+    marker: Literal["", "dot", "ring", "cross", "star", "diamond", "text", "caption"] = ""
     size: float = 0
     opacity: float = 1
+
+    @property
+    def writes(self) -> bool:
+        """Whether it draws each point's text."""
+        return self.marker in ("text", "caption")
 
 
 LINE = Style(2)
@@ -70,6 +75,7 @@ STAR = Style(marker="star", size=15)
 DIAMOND = Style(marker="diamond", size=10)
 CURSOR = Style(marker="ring", size=17)
 TEXT = Style(marker="text", size=11)
+CAPTION = Style(marker="caption", size=11)  # above the end of a curve, which would read as a minus
 
 
 @dataclass(frozen=True)
@@ -81,7 +87,7 @@ class Trace:
         right: Whether it belongs to the plot's right-hand axis.
         where: Which samples are drawn, by a flag for each or one for all; by default all.
         shade: What colours each point, on the plot's `shade` scale.
-        text: Each point's name: drawn by the style `TEXT`, and else shown on hovering.
+        text: Each point's name: drawn by `TEXT` and `CAPTION`, and else shown on hovering.
         details: More numbers to show on hovering, by their labels.
         picks: The choice that a click on a point sets.
         options: The option that each point stands for; by default the n-th for the n-th.
@@ -191,6 +197,11 @@ class Choice:
     options: Sequence[str]
     values: NDArray[Any]
     default: int = 0
+
+    def words(self, option: int) -> str:
+        """Return an option for a title: with the label, unless it names its own parts."""
+        text = self.options[option]
+        return text if "," in text else f"{self.label} {text}"
 
 
 @dataclass(frozen=True)

@@ -63,7 +63,7 @@ def _draw_plot(axes: Axes, plot: Plot, selection: Selection) -> None:
     if plot.right:
         right.set(**_axis("y", plot.right))
     if plot.square:
-        axes.set_aspect("equal")
+        axes.set_aspect("equal", "box" if plot.x.limits else "datalim")
     if plot.x.label:
         axes.grid(alpha=0.25)
         axes.set_axisbelow(True)
@@ -102,9 +102,10 @@ def _draw_trace(axes: Axes, trace: Trace, selection: Selection) -> Artist | None
         return None
     x, y = (np.where(known, rows[name], np.nan) for name in "xy")
     style, size = trace.style, trace.style.size * _POINTS_PER_PIXEL
-    if style.marker == "text":
+    if style.writes:
+        ha, va = ("right", "bottom") if style.marker == "caption" else ("center", "center")
         halo = [withStroke(linewidth=2.5, foreground="white")]
-        look: dict[str, Any] = {"ha": "center", "va": "center", "color": trace.color, "size": size}
+        look: dict[str, Any] = {"ha": ha, "va": va, "color": trace.color, "size": size}
         for n in np.flatnonzero(known):
             axes.text(x[n], y[n], _plain(rows["text"][n]), path_effects=halo, clip_on=True, **look)
         return None

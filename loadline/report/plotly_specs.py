@@ -73,7 +73,8 @@ def plot_spec(plot: Plot, arrays: Arrays) -> Spec:
     layout: Spec = {
         "xaxis": _axis(plot.x),
         "yaxis": _axis(plot.y),
-        "margin": {"l": 6, "r": 6, "t": 6, "b": 6},
+        # The top has room for a tick's label, or it and the ticks could change each other forever.
+        "margin": {"l": 6, "r": 6, "t": 11, "b": 6},
         "font": {"family": "system-ui, sans-serif", "size": 11, "color": INK},
         "showlegend": False,  # the page draws one that wraps on a narrow screen
         "hovermode": "closest",
@@ -119,7 +120,7 @@ def _axis(axis: Axis) -> Spec:
 
 def _trace(trace: Trace, plot: Plot, arrays: Arrays) -> Spec:
     style = trace.style
-    marks = "text" if style.marker == "text" else "markers" if style.marker else ""
+    marks = "text" if style.writes else "markers" if style.marker else ""
     outlined = style.marker in ("star", "diamond")
     fixed = {
         "type": "scatter",
@@ -142,6 +143,7 @@ def _trace(trace: Trace, plot: Plot, arrays: Arrays) -> Spec:
             },
             **({} if trace.shade is None else {"coloraxis": "coloraxis"}),
         },
+        "textposition": "top left" if style.marker == "caption" else "middle center",
         "textfont": {"color": trace.color, "size": style.size or 11},
         **({"hoverinfo": "skip"} if trace.backdrop else {"hovertemplate": _hover(trace, plot)}),
     }

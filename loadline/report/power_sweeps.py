@@ -20,8 +20,10 @@ from loadline.report.curves import (
 )
 from loadline.report.description import (
     BLUE,
+    CURSOR,
     DOTS,
     FAINT,
+    INK,
     JOINED,
     PALETTE,
     RINGS,
@@ -52,7 +54,8 @@ class PowerSweeps:
         drive = data["pavs_dbm"].values
         longest = min(max(map(len, groups)), _MOST_IN_SWEEP)
         groups = sorted(groups, key=lambda rows: rows[0])
-        groups = [groups[n] for n in spread(len(groups), _MOST_POINTS // longest)]
+        if len(drive) > _MOST_POINTS:
+            groups = [groups[n] for n in spread(len(groups), _MOST_POINTS // longest)]
         groups = [rows[np.argsort(drive[rows])][spread(len(rows), longest)] for rows in groups]
         kept = np.sort(np.concatenate(groups))
         self.dim, self.data = dim, data.isel({dim: kept})
@@ -66,28 +69,35 @@ class PowerSweeps:
         """Whether most points have others at another drive."""
         return bool((self.rows >= 0).sum() >= 2 * len(self.rows))
 
-    def choices(self) -> list[Choice]:
-        """Return the choice of a sweep, if they are too many to overlay."""
+    def choices(self, point: int = 0) -> list[Choice]:
+        """Return the choice of a sweep, if they are too many to overlay; at first a `point`'s."""
         if not self.swept or len(self.rows) <= _MOST_OVERLAID:
             return []
-        return [Choice("sweep", "Sweep", self.names, np.arange(len(self.rows)))]
+        own = int((self.rows == point).any(axis=1).argmax())
+        return [Choice("sweep", "Sweep", self.names, np.arange(len(self.rows)), own)]
 
-    def plot(self, name: str) -> Plot:
-        """Return a figure against the drive, with rings for ``measured_<name>`` if there is one."""
-        y_axis = Axis(label_of(self.data[name]))
+    def plot(self, name: str, *, cursor: bool = False) -> Plot:
+        """Return a figure against the drive, with rings for ``measured_<name>`` if there is one.
+
+        A `cursor` marks the chosen point.
+        """
+        x, x_axis = (self.data["pavs_dbm"].values, PAVS) if self.swept else self._positions()
         if not self.swept:
-            x, x_axis = self._positions()
             traces = self._traces(name, x, np.argsort(x), (), "model", BLUE)
-            return Plot(name_of(name), x_axis, y_axis, traces)
-        x = self.data["pavs_dbm"].values
-        if self.choices():
+        elif self.choices():
             traces = self._traces(name, x, self.rows, ("sweep",), "model", BLUE)
             if len(self.rows) <= _MOST_BEHIND:
                 traces.insert(0, self._all_sweeps(name))
         else:
             members = zip(self.rows, self.names, colors(len(self.rows), ordered=False), strict=True)
             traces = [t for rows, *look in members for t in self._traces(name, x, rows, (), *look)]
-        return Plot(name_of(name), PAVS, y_axis, sorted(traces, key=lambda t: t.backdrop))
+        if cursor:
+            at = (
+                Varying((self.dim,), above_floor(v)[:, None]) for v in (x, self.data[name].values)
+            )
+            traces.append(Trace(next(at), next(at), style=CURSOR, color=INK, backdrop=True))
+        y_axis = Axis(label_of(self.data[name]))
+        return Plot(name_of(name), x_axis, y_axis, sorted(traces, key=lambda t: t.backdrop))
 
     def _all_sweeps(self, name: str) -> Trace:
         x, y = (above_floor(taken(self.data[n].values, self.rows)) for n in ("pavs_dbm", name))

@@ -35,7 +35,7 @@ from loadline.report.description import (
     Varying,
     View,
 )
-from loadline.report.smith import gamma_trace, smith_plot
+from loadline.report.smith import Window, gamma_trace, smith_plot
 from loadline.report.text import number
 from loadline.table.load_lines import LoadLines, at_most
 
@@ -104,7 +104,7 @@ class Records:
         level = self.points(vd1, by_level=True, name="records", style=DOTS, color=RED)
         phasors = [self.points(vd1, style=SPECKS), self.cursor(vd1)]
         plots = [
-            smith_plot("Loads at the fundamental", loads, reach=reach, shade=DRIVE),
+            smith_plot("Loads at the fundamental", loads, Window.reaching(reach), shade=DRIVE),
             Plot("Drain phasors at every drive", *axes, phasors, shade=DRIVE, square=True),
             Plot("Drain phasors at the chosen drive", *axes, [*grid, level], square=True),
         ]

@@ -1,18 +1,44 @@
 """The Smith chart at 50 Ω."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from matplotlib.ticker import MaxNLocator
 
-from loadline.base.power import Z0, reflection
-from loadline.base.typing import Complex
+from loadline.base.power import Z0, impedance, reflection
+from loadline.base.typing import Complex, Real
 from loadline.report.curves import end_to_end
 from loadline.report.description import FAINT, GREY, HAIR, TEXT, THIN, Axis, Plot, Trace, Varying
 
 _GRID_OHMS = Z0 * np.array([0.2, 0.5, 1, 2, 5])
 _RIM = 1.07  # where the reactances are written
+_MARGIN = 0.06
+_CLOSE_UP = 0.4  # points that reach less far from their middle are shown enlarged
 CIRCLE = np.exp(2j * np.pi * np.linspace(0, 1, 181))
+
+
+class Window(NamedTuple):
+    """The square of the Γ plane that is shown: its middle, and half its side."""
+
+    middle: complex = 0
+    half: float = _RIM + _MARGIN
+
+    @classmethod
+    def reaching(cls, reach: float) -> Self:
+        """Return the whole chart, and beyond it up to |Γ| = `reach`."""
+        return cls(0, max(_RIM, reach) + _MARGIN)
+
+    @classmethod
+    def around(cls, gamma: Complex) -> Self:
+        """Return a close-up of points that crowd in one part of the chart, or else all of it."""
+        known = gamma[np.isfinite(gamma)]
+        if len(known) > 1:
+            low, high = (complex(end(known.real), end(known.imag)) for end in (np.min, np.max))
+            middle, half = (low + high) / 2, max((high - low).real, (high - low).imag) / 2
+            if 1e-3 < half < _CLOSE_UP and abs(middle) < 1:
+                return cls(middle, 1.2 * half)
+        return cls.reaching(abs(known).max(initial=0))
 
 
 def gamma_trace(gamma: Complex, by: tuple[str, ...] = (), **look: Any) -> Trace:
@@ -21,33 +47,54 @@ def gamma_trace(gamma: Complex, by: tuple[str, ...] = (), **look: Any) -> Trace:
     return Trace(Varying(by, gamma.real), Varying(by, gamma.imag), **look)
 
 
-def gamma_of(impedance: Complex) -> Complex:
+def gamma_of(z: Complex) -> Complex:
     """Return Γ, and NaN where there is none."""
     with np.errstate(all="ignore"):
-        gamma = reflection(impedance)
+        gamma = reflection(z)
     return np.where(np.isfinite(gamma), gamma, np.nan)
 
 
-def smith_plot(title: str, traces: Sequence[Trace], *, reach: float = 1, shade: str = "") -> Plot:
-    """Return traces over a Smith chart that shows |Γ| up to `reach`, and at least 1."""
-    edge = max(_RIM + 0.06, 1.03 * reach)
-    axis = Axis(limits=(-edge, edge))
-    return Plot(title, axis, axis, [*_grid(), *traces], shade=shade, square=True)
+def smith_plot(
+    title: str, traces: Sequence[Trace], window: Window | None = None, *, shade: str = ""
+) -> Plot:
+    """Return traces over a Smith chart, by default the whole."""
+    middle, half = window = window or Window()
+    x, y = (Axis(limits=(at - half, at + half)) for at in (middle.real, middle.imag))
+    lines, places, labels = _whole_grid() if half > 1 else _close_grid(window)
+    small = TEXT._replace(size=10)
+    grid = [
+        gamma_trace(end_to_end(lines), style=HAIR, color=FAINT, backdrop=True),
+        gamma_trace(CIRCLE, style=THIN, color=GREY, backdrop=True),
+        gamma_trace(places, style=small, color=GREY, text=np.array(labels), backdrop=True),
+    ]
+    return Plot(title, x, y, [*grid, *traces], shade=shade, square=True)
 
 
-def _grid() -> list[Trace]:
-    along = Z0 * np.tan(np.linspace(0, np.pi / 2, 61)[:-1])
-    along = np.append(along, 1e6)
+def _whole_grid() -> tuple[Complex, Complex, list[str]]:
+    """Return the grid's lines (lines, samples), and its labels' places and texts."""
+    along = np.append(Z0 * np.tan(np.linspace(0, np.pi / 2, 61)[:-1]), 1e6)
     reactances = np.concatenate([_GRID_OHMS, -_GRID_OHMS])
     upper = reflection(_GRID_OHMS[:, None] + 1j * along)
     arcs = reflection(along + 1j * np.append(reactances, 0)[:, None])
     places = np.concatenate([reflection(_GRID_OHMS) - 0.035j, _RIM * reflection(1j * reactances)])
-    labels = [f"{r:g}" for r in _GRID_OHMS] + [f"{'−' * int(x < 0)}j{abs(x):g}" for x in reactances]
-    lines = end_to_end(np.concatenate([upper, upper.conj(), arcs]))
-    return [
-        gamma_trace(lines, style=HAIR, color=FAINT, backdrop=True),
-        gamma_trace(CIRCLE, style=THIN, color=GREY, backdrop=True),
-        gamma_trace(
-            places, style=TEXT._replace(size=10), color=GREY, text=np.array(labels), backdrop=True
-        ),
-    ]
+    return np.concatenate([upper, upper.conj(), arcs]), places, _labels(_GRID_OHMS, reactances)
+
+
+def _close_grid(window: Window) -> tuple[Complex, Complex, list[str]]:
+    """Return the same for a close-up, at round numbers of ohms."""
+    seen = impedance(window.middle + min(window.half, 0.8 * abs(1 - window.middle)) * CIRCLE)
+    r, x = (
+        np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(part.min(), part.max()))
+        for part in (np.maximum(seen.real, 0), seen.imag)
+    )
+    shares = np.linspace(-1, 2, 120)
+    circles = r[:, None] + 1j * (x[0] + np.ptp(x) * shares)
+    arcs = np.maximum(r[0] + np.ptp(r) * shares, 0) + 1j * x[:, None]
+    places = reflection(np.concatenate([r + 1j * x[1:3].mean(), r[1:3].mean() + 1j * x]))
+    offset = places - window.middle
+    inside = np.maximum(abs(offset.real), abs(offset.imag)) < 0.95 * window.half
+    return reflection(np.vstack([circles, arcs])), np.where(inside, places, np.nan), _labels(r, x)
+
+
+def _labels(resistances: Real, reactances: Real) -> list[str]:
+    return [f"{r:g}" for r in resistances] + [f"{'−' * int(x < 0)}j{abs(x):g}" for x in reactances]

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from loadline.base.power import Z0
 from loadline.base.quantities import format_quantity
 from loadline.base.terminations import Termination
 from loadline.base.typing import Real
@@ -16,7 +17,8 @@ from loadline.report.description import Axis, Choice, Table
 MISSING = "–"
 _SYMBOLS = {"ohm": "Ω", "deg": "°", "degC": "°C", "1": "", "A/V^2": "A/V²", "A/V^3": "A/V³"}
 _PREFIXED = ("Hz", "V", "A", "W", "F", "H", "S", "s", "Ω")
-_TWO_DECIMALS = ("dBm", "dB", "dBc", "%", "°")
+_TWO_DECIMALS = ("dBm", "dB", "dBc", "%", "°", "points")
+_FEW_OHMS = 5.0  # an impedance below this gets a second decimal
 _NAMES = {
     "frequency": "Frequency", "pavs_dbm": "Available power", "pout_dbm": "Pout", "gain_db": "Gain",
     "pae_pct": "PAE", "efficiency_pct": "Drain efficiency", "phase_deg": "Phase", "id_dc": "Id0",
@@ -62,14 +64,17 @@ def label_of(variable: xr.DataArray) -> str:
 def number(value: Any, unit: str = "", digits: int = 4) -> str:
     """Return a number, real or complex, with its unit. Text stays as it is."""
     unit = _SYMBOLS.get(unit, unit)
-    if isinstance(value, str | bool | np.bool_ | int | np.integer):
-        return f"{value if isinstance(value, str) else int(value)} {unit}".rstrip()
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, str | int | np.integer):
+        return f"{value} {unit}".rstrip()
     if not np.isfinite(value):
         return MISSING
     if np.iscomplexobj(value):
-        form = ".1f" if unit == "Ω" else f".{digits}g"
-        sign = "−" if value.imag < 0 else "+"
-        return f"{value.real:{form}} {sign} j{abs(value.imag):{form}} {unit}".rstrip()
+        form = f"z.{digits}g" if unit != "Ω" else "z.2f" if 0 < abs(value) < _FEW_OHMS else "z.1f"
+        real, imaginary = format(value.real, form), format(value.imag, form)
+        sign = "−" if imaginary.startswith("-") else "+"
+        return f"{real} {sign} j{imaginary.removeprefix('-')} {unit}".rstrip()
     if unit in _PREFIXED:
         return format_quantity(float(value), unit, digits)
     return f"{float(value):.{digits}g} {unit}".rstrip()
@@ -146,7 +151,7 @@ def cells(variable: xr.DataArray) -> list[str]:
     unit = unit_of(variable)
     if unit in _TWO_DECIMALS and variable.dtype.kind == "f":
         known = above_floor(variable.values) if "dB" in unit else variable.values
-        return [f"{value:.2f} {unit}" if np.isfinite(value) else MISSING for value in known.flat]
+        return [f"{value:z.2f} {unit}" if np.isfinite(value) else MISSING for value in known.flat]
     return [number(value, unit) for value in variable.values.flat]
 
 
@@ -162,8 +167,20 @@ def error_table(errors: Mapping[str, Real]) -> Table:
     for name, values in errors.items():
         if (known := values[np.isfinite(values)]).size:
             sizes = known.mean(), np.sqrt(np.mean(known**2)), abs(known).max()
-            rows.append([name, f"{known.size:,}", *(number(size, digits=2) for size in sizes)])
+            texts = (number(size, digits=2 if abs(size) < 99 else 4) for size in sizes)
+            rows.append([name, f"{known.size:,}", *texts])
     return Table(["Error in", "Points", "Mean", "rms", "Worst"], rows)
+
+
+def termination_facts(data: xr.Dataset) -> dict[str, str]:
+    """Return the terminations that have one value throughout; of the harmonics', all but 50 Ω."""
+    facts = {}
+    for name in map(str, data.data_vars):
+        if end := Termination.named(name):
+            z, *others = np.unique(data[name].values)
+            if not others and (end.harmonic == 1 or z != Z0):
+                facts[name_of(name)] = number(complex(z), "Ω")
+    return facts
 
 
 def condition_facts(data: xr.Dataset, *names: str) -> dict[str, str]:

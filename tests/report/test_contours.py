@@ -52,3 +52,10 @@ def test_where_there_are_no_contours_none_are_drawn(points, values):
     lines, labels = Field(points, values).traces("", "black", ())
     assert np.isnan(lines.x.array).all()
     assert np.isnan(labels.x.array).all()
+
+
+def test_labels_of_close_contours_step_aside():
+    levels = [np.arange(27, 29, 0.2)]
+    _, labels = Field(DISC, BOWL).traces("", "black", (), levels=levels)
+    places = labels.x.array + 1j * labels.y.array
+    assert abs(places[:, None] - places)[np.triu_indices(len(places), 1)].min() > 0.07

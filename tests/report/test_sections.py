@@ -4,15 +4,18 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from loadline.api import linearity
+from loadline.api import linearity, reports
 from loadline.api.cards import fit_card
 from loadline.api.comparison import compare
+from loadline.api.description import describe as info
 from loadline.api.design import design_amplifier
 from loadline.api.extraction import extract_device
 from loadline.api.files import load
 from loadline.api.loadpull import load_pull
 from loadline.api.mixing import mixer
 from loadline.api.simulation import iv_curves, simulate, small_signal
+from loadline.base.errors import InputError
+from loadline.base.power import impedance
 from loadline.report.description import chosen
 from loadline.report.page import render_page
 from loadline.report.sections import describe
@@ -176,3 +179,55 @@ def test_any_result_with_columns_gets_a_table():
     assert view.note.startswith("500 of the 900 rows are shown.")
     del result.attrs["columns"]
     assert describe(result).views[0].tables[0].rows[0] == ["x", "900 row", "0 V to 899 V"]
+
+
+def test_trap_feedback_is_named_only_where_it_acts(demo_model):
+    fed = demo_model.assign(trap_feedback=("bias", [0.007]))
+    assert describe(fed).facts["Trap feedback on the capacitances"] == "0.7 %"
+    assert info(fed)["trap_feedback"] == {"min": 0.007, "max": 0.007}
+    assert "feedback" not in f"{describe(demo_model).facts} {info(demo_model)}"
+
+
+def test_a_small_disc_fills_its_chart_over_a_grid_of_true_ohms():
+    chart = checked(load_pull(GAN, 4e9, 0, loads=20, center=6, radius=0.1)).views[0].plots[0]
+    assert np.ptp(chart.x.limits) < 0.3
+    labels = chart.traces[2]
+    places = chosen(labels.x, {}) + 1j * chosen(labels.y, {})
+    shown = np.isfinite(places)
+    assert shown.sum() >= 4
+    for z, text in zip(impedance(places[shown]), labels.text[shown], strict=True):
+        value = float(text.replace("−", "-").replace("j", ""))
+        assert (z.imag if "j" in text else z.real) == pytest.approx(value, abs=1e-6)
+
+
+def test_a_campaign_opens_where_the_model_was_measured_and_names_its_terminations(demo_model):
+    section = checked(load_pull(demo_model, 4e9, [0, 6], loads=9, vd_dc=[15, 25], zload2=0))
+    assert section.choices[0].options[section.choices[0].default] == "Vd0 25 V"
+    assert section.facts["Load at 2f"] == "0.0 + j0.0 Ω"
+    assert "Load at 3f" not in section.facts
+    assert "extrapolated DC curves" in legend_of(section)
+
+
+def test_two_tones_name_their_load_and_an_extrapolated_sweet_spot():
+    result = linearity.two_tone("cgh40045f", 2e9, 2e6, [-20, -12], order=5, zload=50)
+    facts = describe(result).facts
+    assert facts["Load"] == "50.0 + j0.0 Ω"
+    assert facts["Sweet spots"].endswith("dBm (extrapolated)")
+
+
+def test_passive_terminations_on_the_rim_are_not_drawn_as_active():
+    result = design_amplifier(GAN, np.arange(2, 12, 3) * 1e9, [90, 0, 0], drive=1)
+    for chart in describe(result).views[0].plots:
+        rings = [t.where for t in chart.traces if t.picks and t.style.marker == "ring"]
+        assert np.any(rings, axis=0)[result["active"].values].any()
+        assert not np.any(rings, axis=0)[~result["active"].values].any()
+
+
+def test_a_balanced_mixer_has_no_empty_plot():
+    result = mixer("demo-gaas", 1e10, 1e8, [0, 5], vg_dc=-0.8, topology="iq")
+    assert [each.y.label for each in describe(result).views[0].plots] == ["Conversion gain (dB)"]
+
+
+def test_an_empty_selection_is_refused(pull):
+    with pytest.raises(InputError, match="has no points"):
+        reports.plot(pull.sel(frequency=slice(20e9, None)))

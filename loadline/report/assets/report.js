@@ -101,7 +101,8 @@ class Plot {
   entry(name, look) {
     const swatch = document.createElement("i");
     swatch.style.color = look.line.color;
-    if (look.line.width) swatch.className = look.line.dash === "solid" ? "solid" : "dashed";
+    const joinsDots = look.line.width && look.marker.symbol === "circle";
+    if (joinsDots) swatch.className = look.line.dash === "solid" ? "solid" : "dashed";
     else swatch.textContent = GLYPHS[look.marker.symbol];
     const button = document.createElement("button");
     button.append(swatch, name);

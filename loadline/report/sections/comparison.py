@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from loadline.base.typing import Index
+from loadline.base.typing import Index, Real
 from loadline.report.contours import LABEL_BEARING, Field
 from loadline.report.curves import (
     PAVS,
@@ -39,7 +39,7 @@ from loadline.report.description import (
 from loadline.report.power_sweeps import PowerSweeps
 from loadline.report.sections.generic import results_view
 from loadline.report.sections.simulation import point_readouts
-from loadline.report.smith import gamma_of, gamma_trace, smith_plot
+from loadline.report.smith import Window, gamma_of, gamma_trace, smith_plot
 from loadline.report.text import (
     condition_facts,
     error_table,
@@ -53,8 +53,7 @@ from loadline.report.text import (
 
 _MOST_FIGURES = 4
 _FEWEST_LOADS, _MOST_CHARTS = 12, 40
-_DIFFERENCES = {"dBm": "dB", "%": "points"}
-_WAVES = {"vd": "Vds (V)", "id": "Id (A)", "vg": "Vgs (V)", "ig": "Ig (A)"}
+_WAVES = {"vd": "Vds (V)", "id": "Id (A)", "vg": "Vgs (V)", "ig": "Ig (mA)"}
 
 
 def describe(result: xr.Dataset) -> Section:
@@ -65,7 +64,7 @@ def describe(result: xr.Dataset) -> Section:
         compared, key=lambda name: name not in ("pout_dbm", "gain_db", "pae_pct", "id_dc")
     )
     main = main[:_MOST_FIGURES]
-    note = "Rings are measured; lines and dots are the model."
+    note = "Small rings are measured; lines and dots are the model."
     overlays = View("sweeps", "Measured and modelled", [sweeps.plot(name) for name in main], note)
     contours, chart = _contour_views(sweeps, [n for n in ("pout_dbm", "pae_pct") if n in compared])
     views = [overlays, *contours] if sweeps.swept else [*contours, overlays]
@@ -76,7 +75,7 @@ def describe(result: xr.Dataset) -> Section:
     points = [f"{number(f, 'Hz')}, {p:.1f} dBm, {number(z, 'Ω')}" for f, p, z in conditions]
     strongest = int(np.nan_to_num(data["pout_dbm"].values, nan=-np.inf).argmax())
     choices = [
-        *sweeps.choices(),
+        *sweeps.choices(strongest),
         *chart,
         Choice("point", "Point", points, np.arange(len(points)), strongest),
     ]
@@ -87,20 +86,21 @@ def describe(result: xr.Dataset) -> Section:
     return Section("Comparison", views, facts | origin_facts(result), cautions, choices)
 
 
-def _error_label(variable: xr.DataArray) -> str:
-    unit = unit_of(variable)
-    return f"{name_of(str(variable.name))} ({_DIFFERENCES.get(unit, unit)})"
+def _errors(data: xr.Dataset, name: str) -> tuple[str, Real]:
+    """Return the label of a figure's errors, and their values; those of a current in mA."""
+    errors = data[f"error_{name}"]
+    scale, unit = (1e3, "mA") if unit_of(errors) == "A" else (1, unit_of(errors))
+    return f"{name_of(name)} ({unit})", scale * errors.values
 
 
 def _error_view(sweeps: PowerSweeps, result: xr.Dataset, names: Sequence[str]) -> View:
     data, plots = sweeps.data, []
     for name in names:
-        errors = data[f"error_{name}"].values
+        label, errors = _errors(data, name)
         dots = Trace(data["pavs_dbm"].values, errors, style=SPECKS._replace(size=5), picks="point")
-        y_axis = Axis(_error_label(data[name]))
-        plots.append(Plot(name_of(name), PAVS, y_axis, flagged(dots, sweeps.flags)))
+        plots.append(Plot(name_of(name), PAVS, Axis(label), flagged(dots, sweeps.flags)))
     compared = str(result.attrs["compared"]).split()
-    table = error_table({_error_label(result[n]): result[f"error_{n}"].values for n in compared})
+    table = error_table(dict(_errors(result, name) for name in compared))
     return View("errors", "Model minus measured", plots, tables=[table])
 
 
@@ -143,7 +143,7 @@ def _contours(sweeps: PowerSweeps, name: str, groups: Sequence[Index]) -> Plot:
     dots = replace(dots, picks="point", options=Varying(by, rows))
     traces = flagged(dots, sweeps.flags.at(rows, by))
     traces += [_by_chart(alike) for alike in zip(*charts, strict=True)]
-    return smith_plot(label_of(data[name]), traces)
+    return smith_plot(label_of(data[name]), traces, Window.around(gamma[np.concatenate(groups)]))
 
 
 def _by_chart(traces: Sequence[Trace]) -> Trace:
@@ -166,8 +166,9 @@ def _waveform_views(sweeps: PowerSweeps) -> list[View]:
         return []
     # Both are drawn with the harmonics that were measured.
     lines = slice(int(data.attrs.get("measured_harmonics", data.sizes["harmonic"])) + 1)
+    scales = {name: 1e3 if "mA" in label else 1 for name, label in _WAVES.items()}
     model, measured = (
-        {name: Varying(by, data[prefix + name].values[:, lines]) for name in _WAVES}
+        {name: Varying(by, k * data[prefix + name].values[:, lines]) for name, k in scales.items()}
         for prefix in ("", "measured_")
     )
     plots = [

@@ -86,18 +86,16 @@ def describe(model: xr.Dataset) -> Section:
 
 
 def _cautions(model: xr.Dataset) -> list[str]:
-    sentences = {
-        ("converged", 0): "The joint refinement of the parasitics did not converge.",
+    sentences = [
+        ("converged", 0, "The joint refinement of the parasitics did not converge."),
         (
             "drain_current",
             "integrated",
-        ): "The drain currents were integrated from gm, not measured.",
-        (
-            "negative_vds",
-            "symmetry",
-        ): "The tables at negative Vds follow from symmetry, not from data.",
-    }
-    return [text for (name, value), text in sentences.items() if model.attrs.get(name) == value]
+            "The drain currents were integrated from gm, not measured.",
+        ),
+        ("negative_vds", "symmetry", "The tables at negative Vds follow from symmetry, not data."),
+    ]
+    return [text for name, value, text in sentences if model.attrs.get(name) == value]
 
 
 def _s_view(model: xr.Dataset, thinned: str) -> View:

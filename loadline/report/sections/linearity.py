@@ -40,11 +40,14 @@ from loadline.report.text import (
     number,
     origin_facts,
     scaled,
+    termination_facts,
 )
 from loadline.table.load_lines import at_most
 
 _DRIVE = "pavs_dbm"
 _MOST_SPECTRA, _MOST_OFFSETS = 60, 2000
+_SPECTRUM_DEPTH_DB = 100.0  # below the peak of the input
+_MOST_DRIVES = 6  # of the LO, as curves over the bias
 _LEAST_REJECTION_DB = 1.0  # that is worth a plot
 
 
@@ -57,7 +60,8 @@ def _section(
 ) -> Section:
     views = [*views, results_view(result)]
     cautions = flag_cautions(result) + sample_cautions(result["converged"].size)
-    return Section(title, views, facts | origin_facts(result), cautions, choices)
+    facts = facts | termination_facts(result) | origin_facts(result)
+    return Section(title, views, facts, cautions, choices)
 
 
 def _with(plot: Plot, *traces: Trace) -> Plot:
@@ -87,7 +91,8 @@ def describe_two_tone(result: xr.Dataset) -> Section:
         _efficiency_plot(result),
     ]
     facts = condition_facts(result, "frequency", "spacing")
-    facts["Sweet spots"] = ", ".join(f"{spot:.2f} dBm" for spot in spots) or "none"
+    caveats = np.where(result["spot_extrapolated"], " (extrapolated)", "")
+    facts["Sweet spots"] = ", ".join(map("{:.2f} dBm{}".format, spots, caveats)) or "none"
     view = View("sweep", "Intermodulation", plots, "The available power is that of each tone.")
     return _section("Two tones", result, [view], facts)
 
@@ -155,8 +160,10 @@ def describe_modulated(result: xr.Dataset) -> Section:
         offset=spread(result.sizes["offset"], _MOST_OFFSETS),
     )
     x, x_axis = scaled(some["offset"].values, "Offset from the carrier", "Hz")
+    floor = some["input_density"].max("offset") - _SPECTRUM_DEPTH_DB
+    density = some[["input_density", "output_density"]].clip(min=floor)
     spectra = [
-        Trace(x, Varying((_DRIVE,), above_floor(some[f"{side}_density"].values)), side, THIN, color)
+        Trace(x, Varying((_DRIVE,), density[f"{side}_density"].values), side, THIN, color)
         for side, color in (("input", GREY), ("output", BLUE))
     ]
     outside = Varying((_DRIVE,), flags_of(some, some[_DRIVE]).extrapolated[:, None])
@@ -167,8 +174,9 @@ def describe_modulated(result: xr.Dataset) -> Section:
         curves_plot(result, "Error vector", _DRIVE, "EVM (%)", {"evm_pct": ""}),
         _efficiency_plot(result),
     ]
+    note = f"The spectra are cut off {_SPECTRUM_DEPTH_DB:g} dB below the peak of the input."
     views = [
-        View("spectrum", "Spectrum", [Plot("", x_axis, Axis("Density (dBm/Hz)"), spectra)]),
+        View("spectrum", "Spectrum", [Plot("", x_axis, Axis("Density (dBm/Hz)"), spectra)], note),
         View("sweep", "Over the mean drive", plots),
     ]
     facts = condition_facts(result, "frequency", "bandwidth", "input_papr_db")
@@ -179,11 +187,17 @@ def describe_modulated(result: xr.Dataset) -> Section:
 def describe_mixer(result: xr.Dataset) -> Section:
     """Return the conversion gain over the LO drive and the bias."""
     swept = [name for name in ("lo_dbm", "vg_dc") if result[name].size > 1] or ["lo_dbm"]
-    figures = [("conversion_gain_db", along) for along in swept] + [("lo_leakage_dbm", swept[0])]
-    if (abs(result["image_rejection_db"]) > _LEAST_REJECTION_DB).any():
-        figures.append(("image_rejection_db", swept[0]))
-    other = {"lo_dbm": "vg_dc", "vg_dc": "lo_dbm"}
-    plots = [_family_plot(result, name, along, other[along]) for name, along in figures]
+    names = ["conversion_gain_db"]
+    if result.attrs["topology"] == "single":  # the others cancel the LO
+        names.append("lo_leakage_dbm")
+    has_image = np.isfinite(above_floor(result["image_gain_db"].values))  # an ideal pair has none
+    if (has_image & (abs(result["image_rejection_db"].values) > _LEAST_REJECTION_DB)).any():
+        names.append("image_rejection_db")
+    key = "vg_dc" if swept[0] == "lo_dbm" else "lo_dbm"
+    plots = [_family_plot(result, name, swept[0], key) for name in names]
+    if len(swept) > 1:
+        some = result.isel(lo_dbm=spread(result.sizes["lo_dbm"], _MOST_DRIVES))
+        plots.insert(1, _family_plot(some, names[0], "vg_dc", "lo_dbm"))
     facts = {
         name.capitalize(): str(result.attrs[name]) for name in ("topology", "direction", "sideband")
     }

@@ -12,11 +12,11 @@ from loadline.base.power import waveform
 from loadline.devices.load_line import surface_generator
 from loadline.report.curves import Flags, flagged, iv_backdrop
 from loadline.report.description import (
+    CAPTION,
     FAINT,
     GREY,
     INK,
     SPECKS,
-    TEXT,
     Axis,
     Plot,
     Section,
@@ -48,6 +48,8 @@ def describe(model: xr.Dataset) -> Section:
         "|Vg1|": span(lines.drive, "V", 3),
         "Table": " × ".join(map(str, model["measured"].shape[1:])) + " nodes",
     }
+    if (feedback := model["trap_feedback"].values).any():
+        facts["Trap feedback on the capacitances"] = span(100 * feedback, "%", 2)
     cautions = list(records.cautions)
     if holes := model.attrs.get("holes", "").splitlines():
         cautions.append(f"The coverage has holes: {some(holes)}.")
@@ -97,7 +99,7 @@ def _surface(model: xr.Dataset, records: Records) -> list[Trace]:
     last = np.where(np.isfinite(current), vds, -np.inf).argmax(axis=-1)
     heights = np.take_along_axis(current, last[..., None], axis=-1)[..., 0]
     conducting = heights > 0.04 * np.nanmax(current)
-    labels = gamma_trace(vds[0, last] + 1j * heights, BY_LEVEL, style=TEXT, color=GREY)
+    labels = gamma_trace(vds[0, last] + 1j * heights, BY_LEVEL, style=CAPTION, color=GREY)
     text = np.array([f"{gate:g} V" for gate in gates])
     return [
         iv_backdrop(np.broadcast_to(vds, current.shape), current, BY_LEVEL),

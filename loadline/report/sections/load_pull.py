@@ -45,11 +45,12 @@ from loadline.report.text import (
     flag_cautions,
     label_of,
     name_of,
-    number,
     origin_facts,
+    termination_facts,
 )
 
 _SHADED_SIDE = Style(width=9, opacity=0.18)
+_SHADE_OFFSET = 0.016  # of the chart's half side: about half of that width
 
 
 def describe(result: xr.Dataset) -> Section:
@@ -66,9 +67,7 @@ def describe(result: xr.Dataset) -> Section:
     ]
     facts = {"Terminations": f"{result.sizes['load']:,}"}
     facts |= condition_facts(result, "frequency", pull.level)
-    for name in ("zsource", "zload"):
-        if not result[name].ndim:
-            facts[name_of(name)] = number(result[name].item(), "Ω")
+    facts |= termination_facts(result.drop_vars(f"z{pull.pulled}"))
     cautions = flag_cautions(result) + pull.cautions
     if negative := int((result["zin"].real < 0).sum()):
         cautions.append(
@@ -104,7 +103,7 @@ def _contour_view(pull: Pull, fields: dict[str, Field]) -> View:
     unstable = gamma_trace(pull.gamma, name="Rin < 0", style=SPECKS._replace(size=6), color=PINK)
     traces = [*_stability(pull), dots, replace(unstable, where=negative, backdrop=True), *marks]
     traces += [*contours[::2], *contours[1::2], *optima]
-    plot = smith_plot("", traces, reach=pull.reach)
+    plot = smith_plot("", traces, pull.window)
     note = "Click a termination for its sweep and its load line. The chart is at 50 Ω."
     return View("contours", "Output power and PAE", [plot], note, (), readouts, place="lead")
 
@@ -118,7 +117,7 @@ def _stability(pull: Pull) -> list[Trace]:
         circle[name].values[..., None]
         for name in ("stability_center", "stability_radius", "stable_inside")
     )
-    edge = max(1, pull.reach)
+    edge = np.fmax.reduce(abs(pull.gamma), initial=1)
 
     def arc(radius: NDArray[Any]) -> Complex:
         with np.errstate(all="ignore"):
@@ -128,7 +127,7 @@ def _stability(pull: Pull) -> list[Trace]:
             return np.where(abs(z) <= edge, z, np.nan)
 
     look = {"name": "stability circle", "color": PINK, "backdrop": True}
-    beside = radius + np.where(stable_inside, 0.018, -0.018)
+    beside = radius + np.where(stable_inside, 1, -1) * _SHADE_OFFSET * pull.window.half
     return [
         gamma_trace(arc(radius), pull.by_chart[:2], style=DASHED, **look),
         gamma_trace(arc(beside), pull.by_chart[:2], style=_SHADED_SIDE, **look),
@@ -171,6 +170,9 @@ def _sweep_view(pull: Pull) -> View:
         pair("", ("pae_pct", BLUE), ("id_dc", GREY)),
     ]
     readouts = point_readouts(pull.data, pull.by_point)
+    if not pull.swept:
+        note = "This load-pull has one drive. Give it several for a power sweep."
+        return View("sweep", "At the chosen termination", (), note, (), readouts, place="side")
     return View("sweep", "Power sweep", plots, readouts=readouts, place="side")
 
 
@@ -181,7 +183,12 @@ def _waveform_view(pull: Pull) -> View:
     backdrop = []
     if "iv_id" in data:
         vds, current = (data[name].values for name in ("iv_vds", "iv_id"))
-        backdrop.append(iv_backdrop(vds, current, ("setting",)))
+        known = iv_backdrop(vds, np.where(data["iv_extrapolated"], np.nan, current), ("setting",))
+        backdrop.append(replace(known, name="DC curves"))
+        if data["iv_extrapolated"].any():
+            whole = iv_backdrop(vds, current, ("setting",))
+            doubtful = whole.style._replace(dashed=True)
+            backdrop.append(replace(whole, name="extrapolated DC curves", style=doubtful))
     plots = generator_plots(data, pull.flags.whole(pull.by_point), backdrop)
     return View("waveforms", title, [replace(plot, title="") for plot in plots], place="side")
 
@@ -190,12 +197,17 @@ def _distortion_view(pull: Pull) -> View:
     plots = [
         Plot(title, PAVS, Axis(label_of(pull.data[name])), _sweep(pull, name, color))
         for title, name, color in (("AM/AM", "compression_db", GREEN), ("AM/PM", "am_pm_deg", BLUE))
+        if pull.swept
     ]
     zin = pull.data["zin"].values
     dots = gamma_trace(zin, pull.by_chart, style=SPECKS, picks="load")
     cursor = gamma_trace(zin[..., None], pull.by_point, style=CURSOR, color=INK, backdrop=True)
     axes = Axis("Rin (Ω)"), Axis("Xin (Ω)")
-    plots.append(Plot("Input impedance, at every termination", *axes, [dots, cursor]))
+    traces = [*flagged(dots, pull.flags), cursor]
+    if np.isfinite(zin).any():  # a card without capacitors has an open gate
+        plots.append(Plot("Input impedance, at every termination", *axes, traces))
+    if not pull.swept:
+        return View("distortion", "Input impedance", plots, "" if plots else "None is known.")
     note = "AM/AM and AM/PM are measured from the small-signal gain and phase."
     return View("distortion", "Distortion and input impedance", plots, note)
 
@@ -207,5 +219,5 @@ def _map_view(pull: Pull) -> View:
         shade = Varying(pull.by_chart, pull.data[name].values)
         traces = _loads(pull, style=SPECKS._replace(size=8), shade=shade)
         label = label_of(pull.data[name])
-        plots.append(smith_plot(name_of(name), traces, reach=pull.reach, shade=label))
+        plots.append(smith_plot(name_of(name), traces, pull.window, shade=label))
     return View("maps", "Over the chart", plots)

@@ -63,7 +63,7 @@ def optimum_view(pull: Pull, power: Field) -> View:
         curve = Trace(x, y, words, JOINED, color, right=goal == "pae", picks="frequency")
         curves += flagged(curve, Flags(np.isfinite(z), outside, by))
     title = f"Optima, and {_NEAR_OPTIMUM_DB:g} dB below the most power"
-    plots = [smith_plot(title, paths, reach=pull.reach)]
+    plots = [smith_plot(title, paths, pull.window)]
     if len(x) > 1:
         plots.append(Plot("At the optima", x_axis, Axis("Pout (dBm)"), curves, Axis("PAE (%)")))
     heading = "Optima over frequency" if len(x) > 1 else "Optima"
@@ -88,7 +88,14 @@ def _table(pull: Pull) -> Table:
     top = pull.data.isel(level=-1)
     names = ("pavs_dbm", "pout_dbm", "gain_db", "pae_pct")
     level = number(top["level"].item(), top["level"].attrs["units"])
-    header = [f"At {level}", "Goal", pull.words, *(label_of(top[n]) for n in names), ""]
+    held = "available" if pull.level == "pavs_dbm" else "of compression"
+    header = [
+        f"At {level} {held}",
+        "Goal",
+        pull.words,
+        *(label_of(top[n]) for n in names),
+        "Status",
+    ]
     settings, caveats = pull.setting_names(), _caveats(top)
     columns = [top[f"optimum_{name}"].values for name in names]
     rows, marks = [], []
@@ -101,7 +108,8 @@ def _table(pull: Pull) -> Table:
         caveat = str(caveats[at]) if np.isfinite(z) else "unconverged"
         rows.append([place, words, number(z, "Ω"), *figures, caveat])
         marks.append(next((m for m in ("extrapolated", "unconverged") if m in caveat), ""))
-    return Table(header, rows, marks)
+    width = len(header) - (not any(row[-1] for row in rows))
+    return Table(header[:width], [row[:width] for row in rows], marks)
 
 
 def verdicts(best: xr.Dataset, name: str) -> NDArray[np.str_]:

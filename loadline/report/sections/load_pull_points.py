@@ -12,6 +12,7 @@ from loadline.devices.fet import Condition
 from loadline.report.contours import Field
 from loadline.report.curves import Flags, above_floor, spread, thinning
 from loadline.report.description import Choice
+from loadline.report.smith import Window
 from loadline.report.text import choice_of, name_of, number, unit_of
 from loadline.table.load_lines import at_most
 
@@ -78,9 +79,14 @@ class Pull:
         return np.asarray(self.data[f"z{self.pulled}"].values)
 
     @property
-    def reach(self) -> float:
-        """The largest |Γ|."""
-        return float(np.nan_to_num(abs(self.gamma), posinf=0).max())
+    def window(self) -> Window:
+        """The part of the Smith chart that is shown."""
+        return Window.around(self.gamma)
+
+    @property
+    def swept(self) -> bool:
+        """Whether each load has a power sweep."""
+        return self.data.sizes.get("step", self.data.sizes["level"]) > 1
 
     def flag(self, name: str) -> NDArray[np.bool_]:
         return self.data[name].values.astype(bool)
@@ -90,13 +96,16 @@ class Pull:
         return Field(self._dense["gamma"].values, above_floor(self._dense[name].values))
 
     def choices(self) -> list[Choice]:
-        """Return the choices. They start at the highest level that the model mostly knows."""
-        known = (self.flags.converged & ~self.flags.extrapolated)[0, 0].mean(axis=-1)
-        top = int(np.flatnonzero(known >= _MOSTLY * known.max())[-1])
-        best = np.nan_to_num(self.data["pout_dbm"].values[0, 0, top], nan=-np.inf).argmax()
+        """Return the choices. They start where the model knows most, at the highest such level."""
+        known = (self.flags.converged & ~self.flags.extrapolated)[:, 0].mean(axis=-1)
+        setting = int(np.argmax(known.sum(axis=1) >= _MOSTLY * known.sum(axis=1).max()))
+        top = int(np.flatnonzero(known[setting] >= _MOSTLY * known[setting].max())[-1])
+        best = np.nan_to_num(self.data["pout_dbm"].values[setting, 0, top], nan=-np.inf).argmax()
         loads = [number(z, "Ω") for z in self.impedance]
         return [
-            Choice("setting", "Setting", self.setting_names(), self.data["setting"].values),
+            Choice(
+                "setting", "Setting", self.setting_names(), self.data["setting"].values, setting
+            ),
             choice_of(self.data["frequency"]),
             choice_of(self.data["level"].rename(self.level), top),
             Choice("load", self.words, loads, self.impedance, int(best)),

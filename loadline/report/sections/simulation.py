@@ -26,8 +26,8 @@ from loadline.report.description import (
 )
 from loadline.report.power_sweeps import PowerSweeps
 from loadline.report.sections.generic import results_view
-from loadline.report.smith import gamma_of, gamma_trace, smith_plot
-from loadline.report.text import choice_of, condition_facts, flag_cautions, name_of, number
+from loadline.report.smith import Window, gamma_of, gamma_trace, smith_plot
+from loadline.report.text import cells, choice_of, condition_facts, flag_cautions, name_of, number
 
 FIGURES = ("pout_dbm", "gain_db", "pae_pct")
 _READOUTS = {
@@ -43,7 +43,7 @@ def describe(result: xr.Dataset) -> Section:
     conditions = ("frequency", "zload", "zsource", "injection", "vg_dc", "vd_dc", "temperature")
     keys = [part(result[name].values) for name in conditions for part in (np.real, np.imag)]
     sweeps = PowerSweeps(result, "case", groups_of(*keys))
-    plots = [sweeps.plot(name) for name in FIGURES]
+    plots = [sweeps.plot(name, cursor=True) for name in FIGURES]
     note = "Click a point for its waveforms."
     listed = result.attrs["columns"].split()
     views = [
@@ -72,7 +72,7 @@ def describe_design(result: xr.Dataset) -> Section:
 
 def _section(title: str, result: xr.Dataset, sweeps: PowerSweeps, views: Sequence[View]) -> Section:
     best = int(np.nan_to_num(sweeps.data["pae_pct"].values, nan=-np.inf).argmax())
-    choices: list[Choice] = [*sweeps.choices(), choice_of(sweeps.data["case"], best)]
+    choices: list[Choice] = [*sweeps.choices(best), choice_of(sweeps.data["case"], best)]
     facts = {"Cases": f"{result.sizes['case']:,}"} | condition_facts(
         result, "frequency", "pavs_dbm"
     )
@@ -110,7 +110,11 @@ def _waveform_view(sweeps: PowerSweeps) -> View:
         replace(waves, title="At the current generator"),
         waveform_plot("At the terminals", terminals),
     ]
-    return View("waveforms", "Waveforms", plots, readouts=point_readouts(data, by))
+    conditions = [
+        Readout(name_of(str(each.name)), Varying(by, np.array(cells(each))[:, None]))
+        for each in (data["frequency"], data["zload"].sel(harmonic=1))
+    ]
+    return View("waveforms", "Waveforms", plots, readouts=conditions + point_readouts(data, by))
 
 
 def _terminations(sweeps: PowerSweeps, name: str) -> Plot:
@@ -120,22 +124,19 @@ def _terminations(sweeps: PowerSweeps, name: str) -> Plot:
     active, names = data["active"].values.astype(bool), data["case"].values.astype(str)
     traces = []
     for k, own in enumerate(gamma.T):
-        details = {
-            "R (Ω)": data[name].values[:, k + 1].real,
-            "X (Ω)": data[name].values[:, k + 1].imag,
-        }
+        z = data[name].values[:, k + 1]
+        details = {"R (Ω)": z.real, "X (Ω)": z.imag}
         points = gamma_trace(own, text=names, details=details, picks="case")
         label = f"{k + 1}f" if k else "fundamental"
         points = replace(points, name=label, color=PALETTE[k % len(PALETTE)])
-        traces += flagged(
-            replace(points, style=DOTS._replace(size=8), where=abs(own) <= 1), sweeps.flags
-        )
-        traces.append(replace(points, style=RINGS._replace(size=8), where=abs(own) > 1))
+        passive = z.real >= 0  # on the rim, |Γ| may exceed 1 by rounding
+        traces += flagged(replace(points, style=DOTS._replace(size=8), where=passive), sweeps.flags)
+        traces.append(replace(points, style=RINGS._replace(size=8), where=~passive))
     path = gamma[~active, 0]
     text = np.array([number(frequency, "Hz") for frequency in data["frequency"].values[~active]])
     traces.insert(0, gamma_trace(path, style=JOINED._replace(size=0, width=1), backdrop=True))
     if len(path) <= _MOST_LABELS:
         traces.append(gamma_trace(path - 0.07j, style=TEXT, text=text, backdrop=True))
     traces.append(gamma_trace(gamma, ("case",), style=CURSOR, color=INK, backdrop=True))
-    title = "Load" if name == "zload" else "Source"
-    return smith_plot(title, traces, reach=abs(gamma)[abs(gamma) < _WIDEST_GAMMA].max(initial=1))
+    reach = abs(gamma)[abs(gamma) < _WIDEST_GAMMA].max(initial=1)
+    return smith_plot(name_of(name), traces, Window.reaching(reach))

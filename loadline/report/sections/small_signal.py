@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from loadline.report.curves import spread
-from loadline.report.description import DOTS, PALETTE, Section, View
+from loadline.report.description import DASHED, DOTS, GREY, PALETTE, Section, Trace, View
 from loadline.report.families import MOST_SAMPLES, curves_plot, sample_cautions
 from loadline.report.sections.generic import results_view
 from loadline.report.smith import gamma_trace, smith_plot
@@ -30,10 +30,12 @@ def describe(result: xr.Dataset) -> Section:
         )
     gains = {"max_gain_db": "maximum gain", "s21": "|S21|", "s12": "|S12|"}
     plain = data.drop_vars(["converged", "extrapolated"])
+    factors = curves_plot(plain, "Stability", "frequency", "Factor", {"k": "K", "mu": "μ"})
+    limit = Trace(factors.traces[0].x, np.ones(len(s)), style=DASHED, color=GREY, backdrop=True)
     plots = [
         smith_plot("Reflections, from the dot at the lowest frequency", traces),
         curves_plot(plain, "Gain", "frequency", "Gain (dB)", gains),
-        curves_plot(plain, "Stability", "frequency", "Factor", {"k": "K", "mu": "μ"}),
+        replace(factors, traces=[limit, *factors.traces]),
     ]
     note = (
         "The transistor is unconditionally stable where μ is above 1. There the maximum gain is "
