@@ -209,9 +209,10 @@ def test_a_campaign_opens_where_the_model_was_measured_and_names_its_termination
 
 
 def test_two_tones_name_their_load_and_an_extrapolated_sweet_spot():
-    result = linearity.two_tone("cgh40045f", 2e9, 2e6, [-20, -12], order=5, zload=50)
+    too_hot = {"vg_dc": -7.2, "temperature": 90, "zload": 41.4 + 28.4j}
+    result = linearity.two_tone("gan-8x50", 3.5e9, 1e6, [3, 10], order=5, **too_hot)
     facts = describe(result).facts
-    assert facts["Load"] == "50.0 + j0.0 Ω"
+    assert facts["Load"] == "41.4 + j28.4 Ω"
     assert facts["Sweet spots"].endswith("dBm (extrapolated)")
 
 
