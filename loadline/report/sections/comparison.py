@@ -75,7 +75,7 @@ def describe(result: xr.Dataset) -> Section:
     points = [f"{number(f, 'Hz')}, {p:.1f} dBm, {number(z, 'Ω')}" for f, p, z in conditions]
     strongest = int(np.nan_to_num(data["pout_dbm"].values, nan=-np.inf).argmax())
     choices = [
-        *sweeps.choices(strongest),
+        *sweeps.choices(),
         *chart,
         Choice("point", "Point", points, np.arange(len(points)), strongest),
     ]
