@@ -219,14 +219,14 @@ def test_generator_channel_that_does_not_exist_is_bad_input(serve):
 
 
 def test_limit_holds_while_a_gate_harmonic_plays_without_its_injection(serve):
-    bench = serve(vg_dc=-1.9, vd_dc=10, vds_peak=16.4, drive=[0.1, 0.2], points=8)
-    tuning = '[plan.harmonics]\nterminals = ["gate"]\norders = [2]\nphases = 2\nevery = 2'
+    bench = serve(vg_dc=-1.9, vd_dc=10, vds_peak=20.9, drive=0.4, points=0, loads="[10]")
+    tuning = '[plan.harmonics]\nterminals = ["gate"]\norders = [2]\nphases = 4'
     replace_text(bench.path, "# [plan.harmonics]", tuning)
     seen = watch_stress(bench.circuit)
     with pytest.warns(LoadlineWarning, match="skipped"):
         run = acquire(bench.path, bench.run)
     assert run["ag"][:, 2].any()
-    assert max(stress.vds_peak for stress in seen) < 16.4
+    assert max(stress.vds_peak for stress in seen) < 20.9
 
 
 def test_paper_plan_does_not_repeat_the_point_without_injection(serve):
