@@ -1,10 +1,11 @@
-"""Time a load-pull beside VACASK: one core each, 10 harmonics, 227 loads by 19 drives at 4 GHz.
+"""Time a load-pull beside VACASK: one core each, 10 harmonics, 227 loads by 19 drives.
 
 python -m benchmarks.loadpull_speed MODEL
 
 VACASK solves a plain analytic FET inside MODEL's parasitics, in its fastest setting, with each
 power sweep continued from level to level. loadline solves MODEL, and also that same analytic FET,
-so that the two solvers' answers can be compared. Times are CPU times, the best of a few runs.
+so that the two solvers' answers can be compared. The solvers take turns at each frequency, so that
+both meet the same machine, and the times are mean CPU times.
 """
 
 import os
@@ -14,7 +15,9 @@ import sys
 import tempfile
 import time
 import warnings
+from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -26,10 +29,11 @@ from loadline.analysis.steady_state import Surroundings, steady_state
 from loadline.base.power import power, to_dbm
 from loadline.devices.assembly import assemble
 from loadline.devices.parasitics import parasitics_of
+from loadline.hb.continuation import TOLERANCE
 from loadline.hb.spectrum import harmonics
 from tests.simulators import compile_veriloga, run_vacask
 
-FREQUENCY, DRIVES, TARGET = 4e9, np.arange(19.0), 10
+FREQUENCIES, DRIVES, TARGET = np.arange(2e9, 13e9, 2e9), np.arange(19.0), 10
 EMFS = source_emf(DRIVES, np.array(50 + 0j))
 
 CARD = """model = "angelov"
@@ -79,33 +83,44 @@ def cpu_seconds() -> float:
     return time.process_time() + children.ru_utime + children.ru_stime
 
 
-def timed(work: Callable[[], object], runs: int) -> tuple[float, object]:
-    times = []
-    for _ in range(runs):
+class Stopwatch:
+    """The CPU times of several kinds of work."""
+
+    def __init__(self) -> None:
+        self.times = defaultdict(list)
+
+    def __call__(self, kind: str, work: Callable, *arguments, **options):
         began = cpu_seconds()
-        result = work()
-        times.append(cpu_seconds() - began)
-    return min(times), result
+        result = work(*arguments, **options)
+        self.times[kind].append(cpu_seconds() - began)
+        return result
+
+    def mean(self, kind: str) -> float:
+        return float(np.mean(self.times[kind]))
 
 
-def with_vacask(osdi: Path, model: xr.Dataset, loads: np.ndarray, emfs: np.ndarray) -> np.ndarray:
+def with_vacask(
+    osdi: Path, model: xr.Dataset, frequency: float, loads: np.ndarray, emfs: np.ndarray
+) -> np.ndarray:
     """Return Pout in dBm, (loads, drives)."""
     analyses = [
         f'alter instance("zload") r={load.real}\n'
-        f'alter instance("zload") l={load.imag / (2 * np.pi * FREQUENCY)}\n'
+        f'alter instance("zload") l={load.imag / (2 * np.pi * frequency)}\n'
         f'sweep drive instance="vin" parameter="ampl" values={emfs.tolist()}\n'
-        f' hb freq=[{FREQUENCY}] nharm=10 samplefac=1 nper=1 sample="uniform"'
+        f' hb freq=[{frequency}] nharm=10 samplefac=1 nper=1 sample="uniform"'
         for load in loads
     ]
-    circuit = CIRCUIT.format(frequency=FREQUENCY, **parasitics_of(model))
+    circuit = CIRCUIT.format(frequency=frequency, **parasitics_of(model))
     results = run_vacask(osdi, circuit, *analyses, options="reltol=1e-3")
-    voltage = np.array([r["d"][np.isclose(r["frequency"].real, FREQUENCY)] for r in results])
+    voltage = np.array([r["d"][np.isclose(r["frequency"].real, frequency)] for r in results])
     return to_dbm(power(voltage, voltage / loads[:, None]))
 
 
-def with_loadline(card: xr.Dataset, loads: np.ndarray, tolerance: float = 1e-6) -> np.ndarray:
-    fet = assemble(card)
-    around = Surroundings.matched(harmonics(10), np.full((len(loads), 1), FREQUENCY), fet.condition)
+def with_loadline(
+    model: xr.Dataset, frequency: float, loads: np.ndarray, tolerance: float = TOLERANCE
+) -> np.ndarray:
+    fet = assemble(model)
+    around = Surroundings.matched(harmonics(10), np.full((len(loads), 1), frequency), fet.condition)
     around.impedance[:, 1:, 1] = loads.real[:, None] + 1j * np.outer(loads.imag, range(1, 11))
     around.drive[:, 1, 0] = 1
     state = steady_state(fet, around, np.tile(EMFS, (len(loads), 1)), tolerance=tolerance)
@@ -115,41 +130,46 @@ def with_loadline(card: xr.Dataset, loads: np.ndarray, tolerance: float = 1e-6) 
 def main(name: str) -> int:
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     warnings.simplefilter("ignore", loadline.LoadlineWarning)
-    model = loadline.load(name)
-
-    def pull() -> xr.Dataset:
-        return loadline.load_pull(model, FREQUENCY, DRIVES, phasors=False)
-
-    loads = pull()["zload"].values.ravel()
-    points = len(loads) * len(DRIVES)
+    model, timed = loadline.load(name), Stopwatch()
+    pull = partial(loadline.load_pull, model, pavs_dbm=DRIVES, phasors=False)
+    loads = pull(FREQUENCIES[0])["zload"].values.ravel()
+    gaps, slacks = [], []
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         (folder / "plain.va").write_text(MODULE)
         (folder / "plain.toml").write_text(CARD)
         card = loadline.load(folder / "plain.toml").assign(parasitics_of(model))
+        with_loadline(card, FREQUENCIES[0], loads)
         osdi = compile_veriloga(folder / "plain.va")
-        peer_start, _ = timed(lambda: with_vacask(osdi, model, loads[:1], EMFS[:1]), 3)
-        peer, peer_pout = timed(lambda: with_vacask(osdi, model, loads, EMFS), 2)
         command = [sys.executable, "-m", "loadline", "loadpull", name, "--frequency", "4GHz"]
         command += ["--pavs", "0", "--loads", "7", "-o", str(folder / "out.csv")]
-        own_start, _ = timed(lambda: subprocess.run(command, check=True, capture_output=True), 3)
-    own, pulled = timed(pull, 9)
-    plain, plain_pout = timed(lambda: with_loadline(card, loads), 5)
+        for frequency in FREQUENCIES:
+            timed("peer start", with_vacask, osdi, model, frequency, loads[:1], EMFS[:1])
+            timed("own start", subprocess.run, command, check=True, capture_output=True)
+            plain = timed("plain", with_loadline, card, frequency, loads)
+            timed("one", pull, frequency)
+            gaps.append(
+                abs(plain - timed("peer", with_vacask, osdi, model, frequency, loads, EMFS))
+            )
+            pulled = timed("all", pull, FREQUENCIES)
+            usual, tight = (with_loadline(model, frequency, loads, t) for t in (TOLERANCE, 1e-9))
+            slacks.append(abs(usual - tight))
 
-    peer -= peer_start
-    print(f"{points} points on one core{'µs a point':>17}{'points/s':>10}{'start-up':>10}")
+    peer = timed.mean("peer") - timed.mean("peer start")
+    whole = timed.mean("all") / len(FREQUENCIES)
+    print(f"{'On one core':42}{'µs a point':>10}{'times':>7}{'start-up':>10}")
     for label, seconds, start in (
-        ("VACASK, analytic FET", peer, f"{peer_start:.2f} s"),
-        ("loadline, analytic FET", plain, ""),
-        ("loadline, MODEL", own, f"{own_start:.2f} s"),
+        ("VACASK, analytic FET", peer, f"{timed.mean('peer start'):.2f} s"),
+        ("loadline's solver, analytic FET", timed.mean("plain"), ""),
+        ("load_pull of MODEL, 2 to 12 GHz", whole, f"{timed.mean('own start'):.2f} s"),
+        ("load_pull of MODEL, one frequency a call", timed.mean("one"), ""),
     ):
-        print(f"{label:26}{1e6 * seconds / points:14.1f}{points / seconds:10.0f}{start:>10}")
-    gap = abs(plain_pout - peer_pout)
-    tight = abs(with_loadline(model, loads) - with_loadline(model, loads, 1e-9)).max()
-    print(f"Analytic FET against VACASK: median {np.median(gap):.4f}, worst {gap.max():.3f} dB")
-    print(f"MODEL against a tolerance of 1e-9: worst {tight:.1e} dB")
-    print(f"MODEL: {int(pulled['converged'].sum())} converged, {peer / own:.1f} times as fast")
-    return int(peer / own < TARGET)
+        each = 1e6 * seconds / (len(loads) * len(DRIVES))
+        print(f"{label:42}{each:10.1f}{peer / seconds:7.1f}{start:>10}")
+    print(f"Analytic FET against VACASK: median {np.median(gaps):.4f}, worst {np.max(gaps):.3f} dB")
+    print(f"MODEL against a tolerance of 1e-9: worst {np.max(slacks):.1e} dB")
+    print(f"MODEL: {int(pulled['converged'].sum())} of {pulled['converged'].size} converged")
+    return int(peer / timed.mean("one") < TARGET)
 
 
 if __name__ == "__main__":

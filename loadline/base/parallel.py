@@ -38,6 +38,10 @@ def in_parallel(
 ) -> Iterator[_Result]:
     """Yield `work(task)` for each task, in order, with only a few results waiting at a time."""
     threads = threads or cores()
+    if threads == 1:
+        with serial_blas():
+            yield from map(work, tasks)
+        return
     with serial_blas(), ThreadPoolExecutor(threads) as pool:
         waiting: deque[Future[_Result]] = deque()
         for task in tasks:

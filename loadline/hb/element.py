@@ -115,8 +115,9 @@ class Response:
     def total(self) -> Complex:
         """Return the phasors of the whole current: (points, ports, lines) in A."""
         total = self._spectrum.to_phasors(self.current + self.displacement)
-        total[..., 0] = self.current.mean(axis=-1)
-        return total + self.phasors
+        total[..., 0] = self._spectrum.mean(self.current)
+        total += self.phasors
+        return total
 
 
 class Element(Protocol):

@@ -17,7 +17,7 @@ _REUSE_BELOW = 0.08
 _NEAR = 1e-4
 # After a step this long, relative to the voltages, the Jacobian will likely be renewed.
 _FAR = 0.05
-_FEW_POINTS = 12  # whose derivatives cost less than a second call
+_FEW_POINTS = 40  # whose derivatives cost less than a second call
 _SMALLEST_DAMPING = 1 / 100
 # Steps are measured against the AC voltages, plus this share of the DC ones, in case of none.
 _DC_SHARE = 1e-4
@@ -96,7 +96,7 @@ class Newton:
         trial = self._base[active] - self._damping[active, None, None] * self._step[active]
         voltages = Voltages(circuit.spectrum, circuit.omega[active], trial)
         # Near a solution few Jacobians are renewed, so derivatives are found only for those.
-        eager = first or len(active) < _FEW_POINTS or self._far[active].mean() > 0.5
+        eager = first or len(active) < _FEW_POINTS or 2 * self._far[active].sum() > len(active)
         response = Response(voltages, circuit.elements, eager)
         current = response.total()
         residual, scale = _residual(trial, current, self._open, circuit.impedance, active)

@@ -59,6 +59,10 @@ class Spectrum:
         """Transform (..., samples) to (..., lines)."""
         return _transform(waveform, self._analysis).view(complex)
 
+    def mean(self, waveform: Real) -> Real:
+        """Return line 0 alone: (..., samples) to (...)."""
+        return _transform(waveform, self._analysis[:, :1])[..., 0]
+
     def gradient(self, by_sample: Real) -> Complex:
         """Turn ∂s/∂x(θ), (..., samples), into ∂s/∂Re X + j ∂s/∂Im X, (..., lines)."""
         return _transform(by_sample, self.synthesis.T).view(complex)
