@@ -100,6 +100,20 @@ def store(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, array: Any, offset: Any) -> Any:
+    """Ask for array.flat[offset] to be brought into the cache."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
+        number, address = _INDICES.element, ir.IntType(8).as_pointer()
+        kind = ir.FunctionType(ir.VoidType(), [address, number, number, number])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", fnty=kind)
+        pointer = builder.bitcast(_pointer(context, builder, array, *arguments), address)
+        builder.call(hint, [pointer, number(0), number(3), number(1)])  # to read, soon, as data
+
+    return (types.none(array, types.intp), generate) if _is_flat(array) else None
+
+
+@intrinsic
 def swapped(_: Any, lanes: Any) -> Any:
     """Exchange the lanes in pairs: the real and imaginary parts of four complex numbers."""
     order = [lane ^ 1 for lane in range(LANES)]

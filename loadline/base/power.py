@@ -46,4 +46,6 @@ def impedance(gamma: ArrayLike) -> Complex:
 def waveform(phasors: Complex, samples: int) -> Real:
     """Sample one period of x(t) = Re Σ X_k exp(jkωt): (..., harmonics) to (..., samples)."""
     angle = np.outer(np.arange(phasors.shape[-1]), np.arange(samples)) * (2 * np.pi / samples)
-    return np.asarray(phasors.real @ np.cos(angle) - phasors.imag @ np.sin(angle))
+    synthesis = np.stack([np.cos(angle), -np.sin(angle)], axis=1).reshape(-1, samples)
+    parts = np.ascontiguousarray(phasors, complex).view(float)
+    return (parts.reshape(-1, len(synthesis)) @ synthesis).reshape(*phasors.shape[:-1], samples)

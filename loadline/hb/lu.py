@@ -7,7 +7,7 @@ as its inverse.
 import numpy as np
 
 from loadline.base.compiled import kernel
-from loadline.base.lanes import LANES, load, store
+from loadline.base.lanes import LANES, load, prefetch, store
 from loadline.base.typing import Index, Real
 
 # Read from an offset, these keep the lanes after a row, or those before it.
@@ -64,13 +64,15 @@ def substitute(matrices: Real, pivots: Index, slots: Index, vectors: Real) -> No
     _, size, width = matrices.shape
     after, before, x = _AFTER.copy(), _BEFORE.copy(), np.zeros(width)
     for point in range(len(slots)):
-        slot = slots[point]
+        slot, following = slots[point], slots[min(point + 1, len(slots) - 1)]
         for i in range(width):
             x[i] = vectors[point, i] if i < size else 0.0
         for i in range(size):
             x[i], x[pivots[slot, i]] = x[pivots[slot, i]], x[i]
         for k in range(size - 1):
             column, known, start = (slot * size + k) * width, x[k], (k + 1) // LANES * LANES
+            for at in range(0, width, LANES):
+                prefetch(matrices, (following * size + k) * width + at)
             keep = load(after, LANES - (k + 1 - start))
             store(x, start, load(x, start) - load(matrices, column + start) * keep * known)
             for at in range(start + LANES, size, LANES):

@@ -70,7 +70,8 @@ class Newton:
         self._open, self._base, self._step = np.zeros((3, *circuit.rest.shape), complex)
         self._length, self._damping = np.zeros((2, points))
         self._exact = np.zeros(points, bool)  # whether the step used the Jacobian at its base
-        self._far = np.zeros(points, bool)
+        # Whether the last step was long, and whether the last solve's first one was.
+        self._far, self._poor_guess = np.zeros((2, points), bool)
         self._voltage, self._current = np.zeros((2, *circuit.rest.shape), complex)
 
     def solve(self, points: Index, amplitude: Real, guess: Complex, iterations: int) -> Solution:
@@ -95,12 +96,16 @@ class Newton:
         circuit = self.circuit
         trial = self._base[active] - self._damping[active, None, None] * self._step[active]
         voltages = Voltages(circuit.spectrum, circuit.omega[active], trial)
-        # Near a solution few Jacobians are renewed, so derivatives are found only for those.
-        eager = first or len(active) < _FEW_POINTS or 2 * self._far[active].sum() > len(active)
+        # Where few Jacobians are likely to be renewed, derivatives are found only for those.
+        likely = self._poor_guess[active] | ~self._trusted[active] if first else self._far[active]
+        eager = len(active) < _FEW_POINTS or 4 * likely.sum() > len(active)
         response = Response(voltages, circuit.elements, eager)
         current = response.total()
         residual, scale = _residual(trial, current, self._open, circuit.impedance, active)
-        step = self._factors.solve(active, residual)
+        if first and likely.all():
+            step = np.full_like(residual, np.inf)
+        else:
+            step = self._factors.solve(active, residual)
         length = _norm(step)
         if first:
             length[~self._trusted[active]] = np.inf
@@ -123,6 +128,8 @@ class Newton:
             step[rows] = self._factors.solve(active[rows], residual[rows])
             length[rows] = _norm(step[rows])
         self._far[active] = length > _FAR * scale
+        if first:
+            self._poor_guess[active] = length > _NEAR * scale
         moved = active[accepted]
         self._base[moved], self._step[moved] = trial[accepted], step[accepted]
         self._length[moved], self._exact[moved] = length[accepted], refresh[accepted]

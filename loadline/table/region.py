@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.spatial import ConvexHull, KDTree
 
+from loadline.base.hulls import distance_outside
 from loadline.base.typing import Bool, Complex, Real
 
 # In the units of `Coordinates`, where the drive spans 2 and Vd1 a disc of radius 1:
@@ -65,7 +66,7 @@ class Region:
     def excess(self, drive: Real, vd1: Complex) -> Real:
         """Return how far each point lies outside, in `Coordinates`; negative if inside."""
         points = np.nan_to_num(self.coordinates(drive, vd1)).reshape(-1, 3)
-        outside = (points @ self._facets[:, :3].T + self._facets[:, 3]).max(axis=1) - _HULL_SLACK
+        outside = distance_outside(self._facets, points) - _HULL_SLACK
         gap = self._tree.query(points)[0] - _LARGEST_GAP
         above = points[:, 0] - 2 * np.sqrt(1 + _DRIVE_SLACK)
         return np.asarray(np.maximum(np.maximum(outside, gap), above).reshape(np.shape(drive)))

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.spatial import ConvexHull, KDTree, QhullError
 
+from loadline.base.hulls import distance_outside
 from loadline.base.typing import Bool, Complex, Real
 
 _POWERS = np.array([(m, n - m) for n in range(4) for m in range(n + 1)]).T  # of a cubic in x and y
@@ -31,8 +32,7 @@ def refined_peaks(gamma: Complex, values: Real) -> tuple[Complex, Bool]:
 
     def beyond(points: Complex) -> Real:
         """Return the distance outside the outline; negative inside."""
-        normals = sides[:, 0] - 1j * sides[:, 1]
-        return np.asarray(((points[..., None] * normals).real + sides[:, 2]).max(axis=-1))
+        return distance_outside(sides, points.view(float).reshape(-1, 2)).reshape(points.shape)
 
     count = min(_NEIGHBOURS, len(gamma))
     distance, near = map(np.asarray, KDTree(plane).query(plane[best], count))
