@@ -16,6 +16,7 @@ _FAST_MATH = {"arcp", "contract", "nsz", "reassoc"}
 def kernel(function: _Function) -> _Function:
     """Compile a function on first use, cache it on disk, and let it run beside other threads."""
     options: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+    options["no_cfunc_wrapper"] = True  # nothing calls a kernel from C, and it compiles sooner
     try:
         return cast(_Function, numba.njit(function, cache=True, **options))
     except RuntimeError:  # no folder to cache in can be written

@@ -48,4 +48,5 @@ def waveform(phasors: Complex, samples: int) -> Real:
     angle = np.outer(np.arange(phasors.shape[-1]), np.arange(samples)) * (2 * np.pi / samples)
     synthesis = np.stack([np.cos(angle), -np.sin(angle)], axis=1).reshape(-1, samples)
     parts = np.ascontiguousarray(phasors, complex).view(float)
-    return (parts.reshape(-1, len(synthesis)) @ synthesis).reshape(*phasors.shape[:-1], samples)
+    values: Real = parts.reshape(-1, len(synthesis)) @ synthesis
+    return values.reshape(*phasors.shape[:-1], samples)

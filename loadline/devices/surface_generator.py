@@ -65,15 +65,15 @@ class SurfaceGenerator:
 def _leaves(samples: Real, directions: Real, outline: Real) -> Bool:
     """Say, for each point, whether any sample lies beyond the outline."""
     points, _, count = samples.shape
-    beyond = np.zeros(points, np.intp)
+    beyond = np.empty(points, np.bool_)
     for point in range(points):
         total = 0
         for side in range(len(outline)):
             x, y, limit = directions[side, GATE], directions[side, DRAIN], outline[side]
             for n in range(count):
                 total += x * samples[point, GATE, n] + y * samples[point, DRAIN, n] > limit
-        beyond[point] = total
-    return beyond > 0
+        beyond[point] = total > 0
+    return beyond
 
 
 @kernel

@@ -46,7 +46,7 @@ class TrappedCore(CapacitiveCore):
         samples, spectrum = voltages.samples, voltages.spectrum
         table = self.table(response, voltages)
         swings, by_sample = voltages.shared(self.scales.swings)
-        peaks = swings[:, 0] if self.held is None else np.full(len(samples), self.held)
+        peaks = np.full(len(samples), swings[:, 0] if self.held is None else self.held)
         by_peak = _feed_back(table, voltages.rates, peaks, self.feedback, self.pinched_off)
         add_displacement(response, table, voltages)
         if self.held is None and response.with_derivatives:

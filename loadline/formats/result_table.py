@@ -29,7 +29,7 @@ def write_result_table(result: xr.Dataset, path: PathLike) -> None:
         sizes |= variable.sizes
     columns: dict[str, NDArray[Any]] = {}
     for name, variable in variables.items():
-        values = variable.set_dims(sizes).values.ravel()  # type: ignore[no-untyped-call]
+        values = variable.set_dims(sizes).values.ravel()
         if np.iscomplexobj(values):
             columns |= {f"{name}_re": values.real, f"{name}_im": values.imag}
         else:

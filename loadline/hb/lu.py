@@ -22,7 +22,7 @@ def decompose(columns: Real, pivots: Index) -> None:
     Two columns are eliminated in each pass over the rest, which halves the traffic to memory.
     """
     size, width = columns.shape
-    after, factors = _AFTER.copy(), np.empty((2, size))
+    factors = np.empty((2, size))
     for first in range(0, size, 2):
         second, rest = first + 1, first + 2
         for k in (first, second):
@@ -38,7 +38,7 @@ def decompose(columns: Real, pivots: Index) -> None:
             upper = columns[second, first]
             for at in range((k + 1) // LANES * LANES, size, LANES):
                 old = load(columns, k * width + at)
-                below = old * load(after, LANES - max(k + 1 - at, 0))
+                below = old * load(_AFTER, LANES - max(k + 1 - at, 0))
                 store(columns, k * width + at, old - below + below * inverse)
                 if k == first:
                     place = second * width + at
@@ -49,8 +49,8 @@ def decompose(columns: Real, pivots: Index) -> None:
             factors[0, j] = columns[j, first]
             factors[1, j] = columns[j, second] - link * columns[j, first]
         for at in range(first // LANES * LANES, size, LANES):
-            one = load(columns, first * width + at) * load(after, LANES - max(second - at, 0))
-            two = load(columns, second * width + at) * load(after, LANES - max(rest - at, 0))
+            one = load(columns, first * width + at) * load(_AFTER, LANES - max(second - at, 0))
+            two = load(columns, second * width + at) * load(_AFTER, LANES - max(rest - at, 0))
             for j in range(np.uintp(rest), np.uintp(size)):
                 place = np.intp(j) * width + at
                 store(
@@ -62,7 +62,7 @@ def decompose(columns: Real, pivots: Index) -> None:
 def substitute(matrices: Real, pivots: Index, slots: Index, vectors: Real) -> None:
     """Solve in place for each of `vectors`, with the factors in its slot."""
     _, size, width = matrices.shape
-    after, before, x = _AFTER.copy(), _BEFORE.copy(), np.zeros(width)
+    x = np.zeros(width)
     for point in range(len(slots)):
         slot, following = slots[point], slots[min(point + 1, len(slots) - 1)]
         for i in range(width):
@@ -73,14 +73,14 @@ def substitute(matrices: Real, pivots: Index, slots: Index, vectors: Real) -> No
             column, known, start = (slot * size + k) * width, x[k], (k + 1) // LANES * LANES
             for at in range(0, width, LANES):
                 prefetch(matrices, (following * size + k) * width + at)
-            keep = load(after, LANES - (k + 1 - start))
+            keep = load(_AFTER, LANES - (k + 1 - start))
             store(x, start, load(x, start) - load(matrices, column + start) * keep * known)
             for at in range(start + LANES, size, LANES):
                 store(x, at, load(x, at) - load(matrices, column + at) * known)
         for k in range(size - 1, -1, -1):
             column, start = (slot * size + k) * width, k // LANES * LANES
             known = vectors[point, k] = x[k] * matrices[slot, k, k]
-            keep = load(before, LANES - (k - start))
+            keep = load(_BEFORE, LANES - (k - start))
             store(x, start, load(x, start) - load(matrices, column + start) * keep * known)
             for at in range(start - LANES, -1, -LANES):
                 store(x, at, load(x, at) - load(matrices, column + at) * known)

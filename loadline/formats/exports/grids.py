@@ -18,7 +18,7 @@ def flattened(grid: xr.Dataset, axes: Sequence[str]) -> dict[str, NDArray[Any]]:
     """Return the axes and then the variables as columns, with the last axis running fastest."""
     sizes = {axis: grid.sizes[axis] for axis in axes}
     names = [*axes, *map(str, grid.data_vars)]
-    return {name: grid[name].variable.set_dims(sizes).values.ravel() for name in names}  # type: ignore[no-untyped-call]
+    return {name: grid[name].variable.set_dims(sizes).values.ravel() for name in names}
 
 
 def to_blocks(name: str, grid: xr.Dataset, axes: Sequence[str]) -> Iterator[Block]:
