@@ -9,7 +9,8 @@ from collections.abc import Callable
 from types import FrameType
 from typing import Any, Self
 
-_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
+# Ctrl-Z (SIGTSTP) is among them, as it would leave the bench live with nothing watching it.
+_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP", "SIGBREAK")
 _SLICE = 0.05  # s
 _CLOSING = (2, 5, 6)  # Windows' events for a closed console window, a log-off and a shutdown
 

@@ -171,7 +171,9 @@ def test_gate_stays_biased_unless_all_else_is_off(serve, silent, gate_on, drain_
 
 
 @pytest.mark.parametrize(
-    ("number", "raised"), [(signal.SIGINT, KeyboardInterrupt), (signal.SIGTERM, SystemExit)]
+    ("number", "raised"),
+    [(signal.SIGINT, KeyboardInterrupt), (signal.SIGTERM, SystemExit)]
+    + ([(signal.SIGTSTP, SystemExit)] if hasattr(signal, "SIGTSTP") else []),
 )
 def test_signals_during_the_shutdown_do_not_cut_it_short(serve, monkeypatch, number, raised):
     bench, handler = serve(), signal.getsignal(number)

@@ -13,7 +13,7 @@ from tests.models import quietly
 FOLDER = Path(__file__).with_name("format-1")
 
 
-@pytest.mark.parametrize("name", ["run.h5", "model.h5"])
+@pytest.mark.parametrize("name", ["run.h5", "model.h5", "loadpull.h5"])
 def test_every_stored_number_is_loaded(name):
     dataset = loadline.load(FOLDER / name)
     with h5py.File(FOLDER / name) as file:
@@ -42,3 +42,15 @@ def test_the_run_still_builds():
     np.testing.assert_allclose(
         result["pout_dbm"], pd.read_csv(FOLDER / "table.csv")["pout_dbm"], atol=0.2
     )
+
+
+def test_the_load_pull_still_gives_a_report(tmp_path):
+    loadline.write_report(FOLDER / "loadpull.h5", tmp_path / "report.html")
+    best = loadline.load(FOLDER / "loadpull.h5")["optimum_pout_dbm"].max()
+    assert f"{float(best):.2f}" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_the_journal_of_an_interrupted_run_still_opens():
+    run = loadline.load(FOLDER / "stopped.h5")
+    assert (run.sizes["record"], run.attrs["complete"]) == (3, 0)
+    np.testing.assert_allclose(abs(run["vg"].sel(harmonic=1)).max(), 0.3, rtol=1e-3)
