@@ -108,17 +108,11 @@ def _fill_admittance(derivatives: _Derivatives, point: int, columns: Real) -> No
                 real, w = np.uintp(2 * (q * lines + line)), omega[point, line]
                 imaginary = real + one
                 for k in range(1, lines):
-                    below, above, row = index[0, k, line], index[1, k, line], np.uintp(2 * k)
-                    g_below, g_above = (
-                        conductance[point, p, q, below],
-                        conductance[point, p, q, above],
-                    )
-                    c_below, c_above = (
-                        capacitance[point, p, q, below],
-                        capacitance[point, p, q, above],
-                    )
-                    g_sum, g_gap = g_below + g_above, g_below - g_above
-                    c_sum, c_gap = c_below + c_above, c_below - c_above
+                    low, high, row = index[0, k, line], index[1, k, line], np.uintp(2 * k)
+                    g_low, g_high = conductance[point, p, q, low], conductance[point, p, q, high]
+                    c_low, c_high = capacitance[point, p, q, low], capacitance[point, p, q, high]
+                    g_sum, g_gap = g_low + g_high, g_low - g_high
+                    c_sum, c_gap = c_low + c_high, c_low - c_high
                     columns[real, p, row] = g_sum.real - w * c_gap.imag
                     columns[real, p, row + one] = g_sum.imag + w * c_gap.real
                     columns[imaginary, p, row] = -g_gap.imag - w * c_sum.real
@@ -130,11 +124,8 @@ def _fill_admittance(derivatives: _Derivatives, point: int, columns: Real) -> No
             weights = load(sensitivity, (point * len(owners) + quantity) * width + at)
             for column in range(size):
                 place = (column * ports + owners[quantity]) * width + at
-                store(
-                    columns,
-                    place,
-                    load(columns, place) + weights * gradient[point, quantity, column],
-                )
+                term = weights * gradient[point, quantity, column]
+                store(columns, place, load(columns, place) + term)
 
 
 @kernel
@@ -165,10 +156,8 @@ def _factor(
                 for at in range(0, width, LANES):
                     total = filled(0.0)
                     for q in range(ports):
-                        y, own = (
-                            load(admittance, (column * ports + q) * width + at),
-                            (p * ports + q) * width + at,
-                        )
+                        y = load(admittance, (column * ports + q) * width + at)
+                        own = (p * ports + q) * width + at
                         total += load(direct, own) * y + load(crossed, own) * swapped(y)
                     store(matrix, column * matrix.shape[1] + 2 * p * lines + at, total)
         for column in range(size):

@@ -1,4 +1,4 @@
-"""LU decomposition with partial pivoting, for many small matrices. At their size it beats LAPACK.
+"""LU decomposition with partial pivoting, for many small matrices. At 44 rows it beats LAPACK.
 
 A matrix is held column by column, each padded with zeros to whole `Lanes`. U's diagonal is stored
 as its inverse.
@@ -44,6 +44,7 @@ def decompose(columns: Real, pivots: Index) -> None:
                     place = second * width + at
                     store(columns, place, load(columns, place) - below * (inverse * upper))
 
+        # Rows `first` and `second` of U, and then what they take from each later column.
         link = columns[first, second]
         for j in range(np.uintp(rest), np.uintp(size)):
             factors[0, j] = columns[j, first]
@@ -53,9 +54,8 @@ def decompose(columns: Real, pivots: Index) -> None:
             two = load(columns, second * width + at) * load(_AFTER, LANES - max(rest - at, 0))
             for j in range(np.uintp(rest), np.uintp(size)):
                 place = np.intp(j) * width + at
-                store(
-                    columns, place, load(columns, place) - one * factors[0, j] - two * factors[1, j]
-                )
+                both = one * factors[0, j] + two * factors[1, j]
+                store(columns, place, load(columns, place) - both)
 
 
 @kernel

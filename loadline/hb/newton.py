@@ -102,13 +102,9 @@ class Newton:
         response = Response(voltages, circuit.elements, eager)
         current = response.total()
         residual, scale = _residual(trial, current, self._open, circuit.impedance, active)
-        if first and likely.all():
-            step = np.full_like(residual, np.inf)
-        else:
-            step = self._factors.solve(active, residual)
-        length = _norm(step)
-        if first:
-            length[~self._trusted[active]] = np.inf
+        stale = likely if first else np.zeros_like(likely)  # whose factors are not worth a try
+        step = np.zeros_like(residual) if stale.all() else self._factors.solve(active, residual)
+        length = np.where(stale, np.inf, _norm(step))
         done = np.isfinite(length) & (length <= self._tolerance * scale)
         if first:
             accepted, refresh = ~done, ~done & ~(length < _NEAR * scale)

@@ -165,3 +165,14 @@ def test_a_sweep_equals_its_levels_solved_alone_and_tightly(truth):
     chained = steady_state(fet, around[:1], levels[None])
     alone = steady_state(fet, around, levels[:, None], tolerance=1e-12)
     np.testing.assert_allclose(chained.voltage[0], alone.voltage[:, 0], atol=1e-4)
+
+
+def test_a_point_does_not_depend_on_the_others_in_its_batch(demo_model):
+    fet, loads = assemble(demo_model), np.linspace(10, 120, 60) + 30j
+    around = Surroundings.matched(harmonics(10), np.full((60, 1), 4e9), fet.condition)
+    around.impedance[:, 1, 1], around.drive[:, 1, 0] = loads, 1
+    amplitudes = np.tile(np.geomspace(0.5, 4, 15), (60, 1))
+    together = steady_state(fet, around, amplitudes).port_voltage
+    for n in (0, 30, 59):
+        alone = steady_state(fet, around[n : n + 1], amplitudes[:1]).port_voltage
+        np.testing.assert_allclose(alone[0], together[n], rtol=0, atol=1e-9)
