@@ -9,9 +9,10 @@ import pkgutil
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from loadline.base.errors import InputError, LoadlineError, LoadlineWarning
 from loadline.base.version import __version__
@@ -21,6 +22,29 @@ from loadline.cli.console import note, spell_out_symbols
 BAD_INPUT = 2
 FAILURE = 3
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
+_TOPICS = {
+    "Start": "demo info",
+    "Measure": "serve calibrate acquire init import",
+    "Make a model": "extract build scale fit im3fit",
+    "Simulate": "simulate sparameters iv loadpull design compare",
+    "Linearity and mixers": "twotone transfer im3map modulated mixer",
+    "Write": "report export",
+}
+
+
+class _CommandsByTopic(TyperGroup):
+    """Lists the commands in the order of the work, each with its whole summary."""
+
+    def format_commands(self, _context: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for topic, names in _TOPICS.items():
+            with formatter.section(topic):
+                formatter.write_dl(
+                    [
+                        (name.ljust(width), self.commands[name].get_short_help_str(200))
+                        for name in names.split()
+                    ]
+                )
 
 
 def _show_version(wanted: bool) -> None:
@@ -44,6 +68,7 @@ def build_app() -> typer.Typer:
     """Return the application, with the commands of every module in `commands`."""
     app = typer.Typer(
         name="loadline",
+        cls=_CommandsByTopic,
         callback=_root,
         no_args_is_help=True,
         add_completion=False,

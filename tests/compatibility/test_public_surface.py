@@ -10,7 +10,7 @@ import pytest
 import typer
 
 import loadline
-from loadline.cli.main import build_app
+from loadline.cli.main import build_app, run
 
 PINNED = Path(__file__).with_name("public_surface.txt")
 WITHOUT_FLAG = {"progress", "prompt", "scope"}
@@ -74,6 +74,14 @@ def spellings(default):
     if isinstance(default, tuple):
         return [",".join(map(str, default))]
     return [str(default), str(default).removesuffix(".0")]
+
+
+def test_help_lists_every_command_with_its_whole_summary(capsys):
+    assert run(["--help"]) == 0
+    shown = capsys.readouterr().out
+    listed = re.findall(r"^  (\w+)  ", shown, re.M)
+    assert sorted(listed) == sorted(typer.main.get_command(build_app()).commands)
+    assert "...\n" not in shown.split("Options:")[1]
 
 
 def test_help_imports_nothing_heavy():

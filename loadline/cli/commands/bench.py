@@ -37,11 +37,12 @@ def serve(
     fault: Annotated[
         list[str] | None,
         typer.Option(
+            metavar="FAULT",
             help="timeout, late, drop, cut, trip or dead: at random, or once with @MESSAGE. "
-            "Can be repeated."
+            "Can be repeated.",
         ),
     ] = None,
-    short: Annotated[bool, typer.Option("--short", help="Write a plan of a few seconds.")] = False,
+    short: Annotated[bool, typer.Option("--short", help="Write a plan of 200 points.")] = False,
     seed: Annotated[int, typer.Option(min=0, help="For the noise and the faults.")] = 0,
 ) -> None:
     """Serve simulated instruments around the built-in transistor, until Ctrl-C."""
@@ -106,8 +107,12 @@ def calibrate(
     verify: Annotated[
         bool, typer.Option("--verify", help="Only check the bench file's own calibration.")
     ] = False,
-    load: Annotated[str, typer.Option(help="The load standard's resistance.")] = "50",
-    known_load: Annotated[str, typer.Option(help="The resistance to verify with.")] = "100",
+    load: Annotated[
+        str, typer.Option(metavar="OHM", help="The load standard's resistance.")
+    ] = "50",
+    known_load: Annotated[
+        str, typer.Option(metavar="OHM", help="The resistance to verify with.")
+    ] = "100",
 ) -> None:
     """Calibrate at the device planes with an open, a short and a load, step by step."""
     from loadline.api import bench as api

@@ -14,7 +14,7 @@ app = typer.Typer()
 
 Records = Annotated[
     list[Path],
-    typer.Argument(metavar="RECORDS...", help="setup.toml, phasors.csv or run.h5 files."),
+    typer.Argument(metavar="RECORDS", help="setup.toml, phasors.csv or run.h5 files."),
 ]
 ModelFile = Annotated[Path, options.output("The model, such as model.h5.")]
 

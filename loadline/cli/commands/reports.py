@@ -15,7 +15,7 @@ def report(
     files: Annotated[
         list[str],
         typer.Argument(
-            metavar="FILE...", help="Runs, models or results (.h5), cards, or built-in names."
+            metavar="FILE", help="Runs, models or results (.h5), cards, or built-in names."
         ),
     ],
     output: Annotated[Path, options.output("The page: .html.")],
