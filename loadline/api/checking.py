@@ -49,7 +49,7 @@ def checked(function: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(function)
     def call(*positional: Any, **keywords: Any) -> Any:
         _check_names(function.__name__, signature, keywords)
-        bound = signature.bind(*positional, **keywords)
+        bound = _bound(function.__name__, signature, positional, keywords)
         for name, value in bound.arguments.items():
             if (parameter := signature.parameters[name]).kind != parameter.VAR_KEYWORD:
                 bound.arguments[name] = _argument(name, value, parameter.annotation)
@@ -64,6 +64,19 @@ def checked(function: Callable[..., Any]) -> Callable[..., Any]:
             ) from error
 
     return call
+
+
+def _bound(
+    function: str, signature: inspect.Signature, positional: Sequence[Any], keywords: dict[str, Any]
+) -> inspect.BoundArguments:
+    try:
+        return signature.bind(*positional, **keywords)
+    except TypeError as error:
+        leading = [n for n, p in signature.parameters.items() if p.kind == p.POSITIONAL_OR_KEYWORD]
+        raise InputError(
+            f"{function}: {error}. Call it as {function}({', '.join(leading)}), "
+            "with any other argument as name=value."
+        ) from None
 
 
 def _check_names(function: str, signature: inspect.Signature, given: Iterable[str]) -> None:

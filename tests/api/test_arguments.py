@@ -35,6 +35,8 @@ def sweep():
         (lambda _: loadline.simulate(GAN, CASES, vd_dc=np.inf), "vd_dc must be a finite"),
         (lambda _: loadline.two_tone(GAN, 4e9, "2MHz", 0), "spacing must be a number.*units"),
         (lambda _: loadline.load_pull(GAN, 4e9, pavs=0), "Did you mean 'pavs_dbm'"),
+        (lambda _: loadline.two_tone(GAN, 4e9, 2e6, 0, 5), r"too many.*spacing, pavs_dbm\), with"),
+        (lambda _: loadline.im3_map(GAN, 4e9, 2e6, 0), "im3_map: missing .* 'vg_dc'"),
         (lambda s: loadline.small_signal(GAN, s), "frequency must be .* not this Dataset"),
         (lambda _: loadline.load(["run.h5"]), "path must be a path"),
         (lambda s: loadline.save("out.h5", s), "output must be a path"),
