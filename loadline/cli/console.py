@@ -62,15 +62,18 @@ def progress_bar(label: str) -> Iterator["Progress"]:
 
 
 def _progress_lines(label: str) -> "Progress":
-    started = shown = time.monotonic()
+    shown = time.monotonic()
+    # The pace counts from the first work done, since starting up may have taken far longer.
+    started, done_at_start = shown, 0
 
     def show(done: int, total: int) -> None:
-        nonlocal shown
+        nonlocal shown, started, done_at_start
         now = time.monotonic()
-        if done and now - shown >= _LOG_INTERVAL:
+        if not done_at_start:
+            started, done_at_start = now, done
+        if done_at_start < done < total and now - shown >= _LOG_INTERVAL:
             shown = now
-            note(
-                f"{label}: {done} of {total}, {(now - started) * (total - done) / done:.0f} s left"
-            )
+            left = (now - started) * (total - done) / (done - done_at_start)
+            note(f"{label}: {done} of {total}, {left:.0f} s left")
 
     return show
