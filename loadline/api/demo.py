@@ -58,6 +58,8 @@ def run_demo(output: PathLike, *, progress: Progress | None = None) -> xr.Datase
         write_table(staged / "cases.csv", _cases())
         truth = simulate(_DEVICE, staged / "cases.csv").drop_vars("temperature")
         comparison = compare(model, truth.assign_attrs(source=f"{_DEVICE}, simulated directly"))
+
+        _log.info("Pulling the load for the report, out to where this transistor is unstable.")
         pulled = load_pull(model, _FREQUENCY, _DRIVES[_DRIVES <= 14])
         save(run, staged / "run.h5")
         save(model, staged / "model.h5")
