@@ -20,10 +20,11 @@ _LAST_LINES = 5
 _MOST_LINES_SEARCHED = 1_100_000  # Excel may write its million rows, empty
 _COMMENT = re.compile(r"\s*(?!#N/A|#[A-Z/0]+[!?])(?:[#%!]+|//|```)")  # not Excel's #VALUE!
 _EMPTY = re.compile(r'[-\s,;"=_*+|—]*')
-_OPEN_QUOTE = re.compile(r'^(?:[^"\n]*+"[^"\n]*+")*+[^"\n]*+"', re.MULTILINE)
-_QUOTED_CELL = re.compile(r'"(?<![^,;\t\n]")(?:[^"]|""){0,2000}+"(?![^,;\t\n])')
+# Atomic groups, not possessive ones, which Python before 3.11.5 matches wrongly.
+_OPEN_QUOTE = re.compile(r'^(?>(?:[^"\n]*+"[^"\n]*+")*)[^"\n]*+"', re.MULTILINE)
+_QUOTED_CELL = re.compile(r'"(?<![^,;\t\n]")(?>(?:[^"]|""){0,2000})"(?![^,;\t\n])')
 _PART_OF_ROW = re.compile(r"\n.*[,;\t][-+]?\d")
-_TOKEN = re.compile(r'"((?:[^"]|"")*+)"|(\S+)')
+_TOKEN = re.compile(r'"((?>(?:[^"]|"")*))"|(\S+)')
 _UNSPLIT = re.compile(r"[,;\t]|\d\s+[-+]?\d")
 
 
