@@ -245,7 +245,7 @@ def _tell(model: xr.Dataset, fit: _StandIn) -> None:
         warn(
             f"The data do not fix {', '.join(loose)}: zero is within two standard errors, and is "
             "what the model holds unless the fit needs another value. Measure at more biases and "
-            "drives, and give the tones' output powers too."
+            "drives. The tones' output powers help too, if the table lacks them."
         )
     if outside := sum(int(state.extrapolated.sum()) for state in fit.states):
         warn(
