@@ -192,11 +192,12 @@ def _screen(
 def _trap_feedback(records: _Records, device: xr.Dataset, surface: Surface) -> xr.Variable:
     """Return η for each bias."""
     feedback = np.zeros(len(surface.bias_terms))
-    for bias in range(len(feedback) if "c11" in device else 0):
-        own = records[records.bias == bias]
-        feedback[bias] = trap_feedback(
-            CapacitiveCore.of(device), surface, *own.with_gate_current(device), own.frequency
-        )
+    if "c11" in device:
+        core = CapacitiveCore.of(device)
+        for bias in range(len(feedback)):
+            own = records[records.bias == bias]
+            lines, gate_current = own.with_gate_current(device)
+            feedback[bias] = trap_feedback(core, surface, lines, gate_current, own.frequency)
     if feedback.any():
         _log.info(
             "The gate currents confirm that traps raise the drain's hold on the channel, by up to "

@@ -9,7 +9,6 @@ gate current favours the drain current's figure, and then it is the weighted mea
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from loadline.base.typing import Complex, Real
 from loadline.devices.capacitances import CapacitiveCore
@@ -87,19 +86,19 @@ def from_gate_current(
     omega = 2 * np.pi * spectrum.frequencies(frequency[:, None])
     voltages = Voltages(spectrum, omega, lines.voltage)
     plain, fed = (
-        Response(voltages, [core]).total()[:, GATE, 1]
+        Response(voltages, [core], with_derivatives=False).total()[:, GATE, 1]
         for core in (replace(unit, feedback=0.0), unit)
     )
     columns = np.column_stack([fed - plain, lines.voltage[:, :, 1], lines.current[:, 1]])
     sizes = np.linalg.norm(columns, axis=0)
     if not sizes.all():
         return 0j, np.inf
-    order, weights = np.argsort(lines.drive), np.ones(len(lines))
+    weights = np.ones(len(lines))
     for _ in range(3):  # the noise grows with the scope's range, and so with the drive
         inverse = np.linalg.pinv(columns / sizes * weights[:, None])
         fitted = inverse @ (gate * weights) / sizes
         squares = abs(gate - columns @ fitted) ** 2
         variance = np.mean(squares * weights**2) / 2
-        usual = median_filter(squares[order], max(len(lines) // 10, 15), mode="mirror")
-        weights[order] = 1 / np.sqrt(usual + 1e-6 * squares.mean() + 1e-40)
+        usual = lines.usual(squares, max(len(lines) // 10, 15))
+        weights = 1 / np.sqrt(usual + 1e-6 * squares.mean() + 1e-40)
     return complex(fitted[0]), float(np.sqrt(variance) * np.linalg.norm(inverse[0]) / sizes[0])

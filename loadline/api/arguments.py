@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from loadline.analysis.cases import default_harmonics
 from loadline.api.checking import wrong_type
 from loadline.base.errors import InputError
+from loadline.base.limits import LARGEST_DBM
 from loadline.base.terminations import Termination, parse_terminations
 from loadline.base.typing import Complex, PathLike, Real
 from loadline.devices.fet import Condition
@@ -34,6 +35,14 @@ def numbers(values: ArrayLike, name: str, *, positive: bool = False) -> Real:
     if positive and (array <= 0).any():
         raise InputError(f"The {name} must be positive, not {array.min():g}.")
     return array
+
+
+def levels_of(values: ArrayLike, name: str) -> Real:
+    """Return powers in dBm."""
+    levels = numbers(values, name)
+    if np.abs(levels).max() > LARGEST_DBM:
+        raise InputError(f"{name} must be a power in dBm, within ±{LARGEST_DBM:g}.")
+    return levels
 
 
 def impedances(values: ArrayLike, name: str) -> Complex:

@@ -12,10 +12,9 @@ from numpy.typing import ArrayLike
 
 from loadline.analysis.limits_reached import warn_of_limits
 from loadline.analysis.xparameters import x_parameters
-from loadline.api.arguments import Source, condition_of, harmonic_count, numbers
+from loadline.api.arguments import Source, condition_of, harmonic_count, levels_of, numbers
 from loadline.api.files import dataset_of, require_dimensions
 from loadline.api.simulation import small_signal
-from loadline.api.tone_arguments import levels_of
 from loadline.base.errors import InputError, suggest, warn
 from loadline.base.limits import MAX_GRID_NODES, check_limit
 from loadline.base.typing import PathLike, Real

@@ -13,12 +13,11 @@ from loadline.analysis.multitone.envelope import HARMONICS
 from loadline.analysis.multitone.modulated import modulated_sweep
 from loadline.analysis.multitone.transfer import transfer_sweep
 from loadline.analysis.multitone.two_tone import two_tone_sweep
-from loadline.api.arguments import Source, condition_of, numbers
+from loadline.api.arguments import Source, condition_of, levels_of, numbers
 from loadline.api.columns import Columns, flat_columns
 from loadline.api.files import load_kind
 from loadline.api.tone_arguments import (
     band_terminations,
-    levels_of,
     number,
     signal_of,
     two_tones_of,

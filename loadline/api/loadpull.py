@@ -12,11 +12,18 @@ from loadline.analysis.limits_reached import warn_of_limits
 from loadline.analysis.loadpull.campaign import Plan, run_campaign
 from loadline.analysis.loadpull.disc import spread
 from loadline.analysis.loadpull.summary import warn_of_caveats
-from loadline.api.arguments import Source, condition_of, harmonic_count, impedances, numbers
+from loadline.api.arguments import (
+    Source,
+    condition_of,
+    harmonic_count,
+    impedances,
+    levels_of,
+    numbers,
+)
 from loadline.api.cluster import batch_runner
 from loadline.api.files import load_kind
 from loadline.base.errors import InputError, suggest
-from loadline.base.limits import LARGEST_DBM, MAX_SWEEP_POINTS, check_limit
+from loadline.base.limits import MAX_SWEEP_POINTS, check_limit
 from loadline.base.power import Z0, impedance, reflection
 from loadline.base.terminations import BASEBAND, USUAL, Termination, parse_terminations
 from loadline.base.typing import Complex, Progress, Real
@@ -163,9 +170,7 @@ def _levels(
 ) -> tuple[Real | None, Real | None]:
     if pavs_dbm is None and compression_db is None:
         raise InputError("Give the drives (pavs) or a compression.")
-    drives = None if pavs_dbm is None else numbers(pavs_dbm, "pavs_dbm")
-    if drives is not None and abs(drives).max() > LARGEST_DBM:
-        raise InputError(f"The drives must be powers in dBm, within ±{LARGEST_DBM:g}.")
+    drives = None if pavs_dbm is None else levels_of(pavs_dbm, "pavs_dbm")
     if compression_db is None:
         return drives, None
     return drives, numbers(compression_db, "compression", positive=True)

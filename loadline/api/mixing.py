@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from loadline.analysis.limits_reached import warn_of_limits
 from loadline.analysis.multitone.mixer import DIRECTIONS, SIDEBANDS, TRANSISTORS, Mixer, mixer_sweep
-from loadline.api.arguments import Source, condition_of, harmonic_count, numbers
+from loadline.api.arguments import Source, condition_of, harmonic_count, levels_of, numbers
 from loadline.api.files import load_kind
-from loadline.api.tone_arguments import band_terminations, levels_of, number
+from loadline.api.tone_arguments import band_terminations, number
 from loadline.base.errors import InputError, suggest
 from loadline.base.limits import MAX_SWEEP_POINTS, check_limit
 from loadline.base.power import Z0

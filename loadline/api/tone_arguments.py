@@ -14,11 +14,11 @@ from loadline.analysis.multitone.terminations import Terminations
 from loadline.analysis.multitone.two_tone import TwoTones
 from loadline.api.arguments import numbers, terminations_of
 from loadline.base.errors import InputError, warn
-from loadline.base.limits import LARGEST_DBM, MAX_SAMPLES, check_limit
+from loadline.base.limits import MAX_SAMPLES, check_limit
 from loadline.base.power import Z0
 from loadline.base.quantities import format_quantity
 from loadline.base.terminations import SIDES, Termination
-from loadline.base.typing import Complex, PathLike, Real
+from loadline.base.typing import Complex, PathLike
 from loadline.formats.iq_file import read_iq
 
 _LOWEST_ORDER, _HIGHEST_ORDER = 5, 15
@@ -34,14 +34,6 @@ def number(value: float, name: str, *, positive: bool = False) -> float:
     if len(array) > 1:
         raise InputError(f"{name} must be one number, not {len(array)}.")
     return float(array[0])
-
-
-def levels_of(values: ArrayLike, name: str) -> Real:
-    """Return powers in dBm."""
-    levels = numbers(values, name)
-    if np.abs(levels).max() > LARGEST_DBM:
-        raise InputError(f"{name} must be a power in dBm, within ±{LARGEST_DBM:g}.")
-    return levels
 
 
 def band_terminations(given: Mapping[str, complex | None], harmonics: int) -> Terminations:

@@ -95,18 +95,20 @@ class Spline:
             knots.append(clamped(np.r_[nodes[0], np.repeat(nodes[1:-1], 2), nodes[-1]]))
         return cls(knots, values, reach)
 
-    def __call__(self, *coordinates: Real, slopes: bool = True) -> Real:
+    def __call__(self, *coordinates: Real) -> Real:
         """Evaluate at arrays of one shape.
 
         Returns:
-            (1 + variables, outputs, *shape): the values, then their derivative by each variable,
-            unless no `slopes` are asked for.
+            (1 + variables, outputs, *shape): the values, then their derivative by each variable.
         """
-        sums = self.by_point(*coordinates, slopes=slopes)
+        sums = self.by_point(*coordinates)
         return np.moveaxis(sums[..., : self.coefficients.shape[-1]], -1, 1)
 
     def by_point(self, *coordinates: Real, slopes: bool = True) -> Real:
-        """Evaluate for a kernel: (parts, *shape, outputs), the last padded to whole `Lanes`."""
+        """Evaluate for a kernel: (parts, *shape, outputs), the last padded to whole `Lanes`.
+
+        The parts are the values and, unless `slopes` is false, their derivatives.
+        """
         flat = [np.array(values, float, order="C").reshape(-1) for values in coordinates]
         parts, width = 1 + len(flat) if slopes else 1, self._table.shape[-1]
         sums = padded(np.empty, parts, len(flat[0]), width)

@@ -46,7 +46,7 @@ class Termination(NamedTuple):
         return SIDES.index(self.side)
 
 
-LOAD, SOURCE = Termination("zload"), Termination("zsource")
+SOURCE = Termination("zsource")
 # Those that every load-pull states, and that a command's help lists.
 USUAL = tuple(Termination(side, harmonic) for harmonic in (1, 2, 3) for side in reversed(SIDES))
 AT_BASEBAND = tuple(Termination(side, BASEBAND) for side in reversed(SIDES))

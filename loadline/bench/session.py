@@ -40,9 +40,8 @@ _SHARES = 0.6 ** np.arange(1, 9)  # of the way, that a scout may go
 _CREDIBLE_GROWTH = 1.5
 _PROBE = 0.01  # of the bias: the amplitude that measures a path's gain
 _GAIN_TOLERANCE_DB = 4.0
-_PILOT = (
-    0.01  # of a probe: it goes first, in case the drain path has an amplifier that is not named
-)
+# This share of a probe goes first, in case the drain path has an amplifier that is not named.
+_PILOT = 0.01
 _PILOT_TOLERANCE = 4.0  # times the stated gain; so weak a wave is not measured well
 _log = logging.getLogger(__name__)
 

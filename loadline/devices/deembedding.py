@@ -38,6 +38,7 @@ def deembed(device: xr.Dataset, terminals: Complex, frequency: Real) -> tuple[Co
         inner = np.linalg.solve(to_current[..., 2:], outer_current - to_current[..., :2] @ incident)
         inputs = np.concatenate([incident, inner], axis=-2)
         voltage[chunk] = (matrix[..., Embedding.PORTS, :] @ inputs)[..., 0].mT
-        passive = Response(Voltages(spectrum, 2 * np.pi * frequencies, voltage[chunk]), elements)
+        voltages = Voltages(spectrum, 2 * np.pi * frequencies, voltage[chunk])
+        passive = Response(voltages, elements, with_derivatives=False)
         current[chunk] = inner[..., 0].mT - passive.total()
     return voltage, current

@@ -23,7 +23,7 @@ def slow_states(fet: Fet, voltages: Voltages, weights: Real) -> Real:
 
     `fet` may itself be held. The array is empty if its generator has no slow states.
     """
-    current = Response(voltages, fet.generator).current[:, DRAIN]
+    current = Response(voltages, fet.generator, with_derivatives=False).current[:, DRAIN]
     dissipation = float(weights @ (voltages.samples[:, DRAIN] * current).mean(axis=1))
     for element in fet.generator:
         if held := _held(element, np.empty(0)):

@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from loadline.base.power import waves
 from loadline.base.typing import Bool, Complex, Index, Real
@@ -38,6 +39,13 @@ class LoadLines:
         """Return these records, then each again with time running backward."""
         voltage, current = (np.concatenate([x, x.conj()]) for x in (self.voltage, self.current))
         return type(self)(voltage, current, np.tile(self.bias, 2))
+
+    def usual(self, values: Real, window: int) -> Real:
+        """Return for each record the median of `values` over the `window` nearest in drive."""
+        order = np.argsort(self.drive)
+        medians = np.empty(len(values))
+        medians[order] = median_filter(values[order], window, mode="mirror")
+        return medians
 
     @property
     def drive(self) -> Real:

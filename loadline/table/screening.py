@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.ndimage import median_filter
 from scipy.spatial import KDTree
 
 from loadline.base.errors import InputError, warn
@@ -102,9 +101,7 @@ def _thickness(points: Real) -> float:
 def current_sizes(lines: LoadLines) -> Real:
     """Return the size in A of the current that is usual at each record's drive."""
     own = np.linalg.norm(lines.current[:, 1:], axis=1) + 0.1 * abs(lines.current[:, 0])
-    order = np.argsort(lines.drive)
-    usual = np.empty_like(own)
-    usual[order] = median_filter(own[order], max(len(own) // 20, 5), mode="mirror")
+    usual = lines.usual(own, max(len(own) // 20, 5))
     # A wide swing stirs the traps, and so the current, however weak the drive.
     swing = np.minimum(abs(lines.vd1) / np.quantile(abs(lines.vd1), 0.95), 1)
     return np.asarray(np.maximum(usual, usual.max() * (1e-3 + swing / 2)))

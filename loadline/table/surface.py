@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
-from scipy.ndimage import median_filter
 
 from loadline.base.parallel import in_parallel
 from loadline.base.power import waveform
@@ -156,11 +155,8 @@ class _Fitter:
     def weights(self, surface: Surface) -> Real:
         """Return 1 / scatter, (records, lines), lowered further for records far beyond it."""
         squares = np.abs(surface.residual(self.lines)) ** 2
-        order = np.argsort(self.lines.drive)
-        scatter = np.empty_like(squares)
-        window = max(len(order) // 10, 15)
-        for line, column in enumerate(squares[order].T):
-            scatter[order, line] = median_filter(column, window, mode="mirror")
+        window = max(len(squares) // 10, 15)
+        scatter = np.column_stack([self.lines.usual(column, window) for column in squares.T])
         scatter += 1e-3 * scatter.max(axis=1, keepdims=True) + (1e-6 * self.peak) ** 2
         excess = (squares / scatter).mean(axis=1, keepdims=True)
         return np.asarray(1 / np.sqrt(scatter * (1 + excess / 4)))

@@ -16,6 +16,8 @@ from loadline.hb.network import GROUND, Embedding, Port
 from loadline.hb.spectrum import Spectrum
 
 _METER = -1  # a last port, connected to nothing, whose current is the generator's
+_CURRENTS = ("current", "displacement", "phasors")
+_DERIVATIVES = ("conductance", "displacement_slope", "capacitance")
 
 
 @dataclass(frozen=True)
@@ -26,14 +28,7 @@ class _Metered:
 
     def add_to(self, response: Response, voltages: Voltages) -> None:
         own = Response(voltages, self.generator, response.with_derivatives)
-        for name in (
-            "current",
-            "conductance",
-            "displacement",
-            "displacement_slope",
-            "capacitance",
-            "phasors",
-        ):
+        for name in _CURRENTS + (_DERIVATIVES if response.with_derivatives else ()):
             part = getattr(own, name)
             part[:, _METER] = part[:, DRAIN]
             getattr(response, name)[...] += part
