@@ -14,6 +14,7 @@ from tests.models import quietly
 PINNED = Path(__file__).with_name("names.txt")
 TRACE = Path(__file__).parents[2] / "datasets" / "demo-gan" / "scope" / "001.csv"
 GAN = "demo-gan"
+STORED = Path(__file__).with_name("format-2")
 
 
 def results():
@@ -32,6 +33,11 @@ def results():
         loadline.modulated(GAN, 4e9, 0),
         loadline.mixer(GAN, 4e9, 1e8, 0),
         loadline.load(TRACE),
+        loadline.simulate(STORED / "model.h5", STORED / "table.csv", uncertainty=True),
+        loadline.simulate(STORED / "amplifier.cir", STORED / "amplifier.csv"),
+        loadline.pulse(STORED / "model.h5", STORED / "pulses.csv", [1e-6]),
+        loadline.plan_acquisition(STORED / "bench.toml"),
+        loadline.read_records(STORED / "bursts" / "manifest.csv"),
     ]
 
 
