@@ -35,7 +35,7 @@ def test_the_demo_runs_from_a_wheel(tmp_path):
     )
     assert homes.stdout.count(str(tmp_path / "site")) == 2
     demo = python("-m", "loadline", "demo", "-o", "out")
-    assert "warning" not in demo.stderr
+    assert not re.search("warning|could not|unstable", demo.stderr)
     rows = re.findall(r"(?m)^ +-?\d+" + r" +(\S+) \((\S+)\)" * 3, demo.stdout)
     pout, true_pout, pae, true_pae, current, _ = (
         [float(v) for v in c] for c in zip(*rows, strict=True)

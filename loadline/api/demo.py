@@ -4,11 +4,15 @@ import logging
 import shutil
 import tempfile
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 import xarray as xr
 
+from loadline.analysis import stability
 from loadline.api.bench import acquire, serve_bench
 from loadline.api.comparison import compare
 from loadline.api.files import dataset_of, save
@@ -20,6 +24,7 @@ from loadline.base.errors import InputError, LoadlineWarning
 from loadline.base.typing import PathLike, Progress
 from loadline.formats.atomic import atomic_folder
 from loadline.formats.tables import write_table
+from loadline.modeling.calibration import probe_factors
 
 _DEVICE = "demo-gan"
 _SOURCE = f"the simulated bench, with the built-in transistor {_DEVICE}"
@@ -58,7 +63,8 @@ def run_demo(output: PathLike, *, progress: Progress | None = None) -> xr.Datase
             shutil.copy(Path(scratch, "bench_files", name), staged)
 
         _log.info("Building the model from %d records.", run.sizes["record"])
-        model = build_model(run, device=staged / "device.toml")
+        with _without_notes_of(probe_factors):  # the simulated probes are known to be right
+            model = build_model(run, device=staged / "device.toml")
         model.attrs["device"] = "device.toml"
 
         _log.info("Predicting 4 GHz, and simulating the transistor itself there.")
@@ -66,17 +72,25 @@ def run_demo(output: PathLike, *, progress: Progress | None = None) -> xr.Datase
         truth = simulate(_DEVICE, staged / "cases.csv").drop_vars("temperature")
         comparison = compare(model, truth.assign_attrs(source=f"{_DEVICE}, simulated directly"))
 
-        _log.info(
-            "Running a load-pull for the report. Like most transistors without a stabilising "
-            "network, this one is unstable at some loads, which the report marks."
-        )
-        with warnings.catch_warnings():
+        _log.info("Running a load-pull for the report.")
+        with warnings.catch_warnings(), _without_notes_of(stability):  # the report has them
             warnings.filterwarnings("ignore", _UNSTABLE, LoadlineWarning)
             pulled = load_pull(model, _FREQUENCY, _DRIVES[_DRIVES <= 14])
         save(run, staged / "run.h5")
         save(model, staged / "model.h5")
         write_report([comparison, pulled, model], staged / "report.html")
     return comparison
+
+
+@contextmanager
+def _without_notes_of(module: ModuleType) -> Iterator[None]:
+    logger = logging.getLogger(module.__name__)
+    level = logger.level
+    logger.setLevel(logging.WARNING)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
 
 
 def _keep_measurements(folder: Path) -> None:
