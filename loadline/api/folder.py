@@ -105,8 +105,9 @@ def _survey(root: Path, options: ScopeOptions, progress: Progress | None) -> Sur
         raise InputError(" ".join([f"{root} holds no scope file that can be read.", *reasons]))
     survey.warnings.issue()
     survey.left_out.issue(" Left out of the manifest.")
-    if others := [path.name for path in survey.others if path.suffix.lower() != ".s4p"]:
-        _log.info(f"These files are not scope traces, and were not read: {some(others)}.")
+    unused = (path for path in survey.others if path.suffix.lower() not in (".s4p", ".toml"))
+    if others := [path.name for path in unused if path.name != "manifest.csv"]:
+        _log.info(f"These files are not scope traces, so they are left out: {some(others)}.")
     return survey
 
 

@@ -86,7 +86,7 @@ class _FirstCompilation(event.Listener):
         if not self.told and started.data["dispatcher"].py_func.__module__.startswith("loadline"):
             self.told = True
             logging.getLogger(__name__).info(
-                "Compiling the numerical kernels. They are cached, so only this first run waits."
+                "Compiling the routines that this job needs. They are kept for later runs."
             )
 
     def on_end(self, ended: Any) -> None:

@@ -44,7 +44,7 @@ _FAST_INSTRUMENTS = {
     "tee_settle": "0 us",
 }
 _SHORT_PLAN = {
-    "drive": "0.05, 0.15:1.65:0.1875",
+    "drive": "0.04, 0.08, 0.15:1.65:0.1875",
     "points": 200,
     "settle": "0 ms",
     "iv_vg": "-3:-2:0.5",

@@ -58,7 +58,10 @@ Harmonics = Annotated[
     int | None, typer.Option(help="How many harmonics to solve for [default: 10].")
 ]
 TimeDomain = Annotated[
-    bool, typer.Option("--time-domain", help="Use the time-domain form, as netlists hold it.")
+    bool,
+    typer.Option(
+        "--time-domain", help="Simulate the model as its SPICE and Verilog-A exports have it."
+    ),
 ]
 Uncertainty = Annotated[
     bool, typer.Option("--uncertainty", help="Add 95 % error bars, and print their sources.")

@@ -18,7 +18,10 @@ def test_acquire_gives_self_calibration_its_ranges_and_reference_points(serve):
     bench = serve({"ideal": False}, drive=[0.1, 0.3, 1.0, 1.4], points=60)
     run = acquire(bench.path, bench.run)
     terminals, truth = terminals_of(run), bench.circuit.imperfections
-    assert [each.name for each in comparisons_of(run)] == ["the ranges", "the reference points"]
+    assert [each.name for each in comparisons_of(run)] == [
+        "the scope's other ranges",
+        "the reference points",
+    ]
 
     record, channel = np.nonzero(np.isfinite(run["wider_gain"].values))
     own, wider = (
@@ -35,7 +38,7 @@ def test_acquire_gives_self_calibration_its_ranges_and_reference_points(serve):
     bias = np.array([[*terminals[0, ::2, 0].real, np.nan]])
     found = calibrated(run, records, NO_DEVICE, bias, correct=True)[1]
     assert found.is_significant
-    assert {"the ranges", "the reference points", "pinch-off"} <= set(found.used)
+    assert {"the scope's other ranges", "the reference points", "pinch-off"} <= set(found.used)
     # So few records leave the meter as the standard: the gains are found against it.
     meter = truth.meter_gain + truth.meter_offset / terminals[:, 3, 0].real.max()
     np.testing.assert_allclose(found.sizes[2:4], truth.gain[2:] - meter, atol=0.005)

@@ -11,9 +11,9 @@ from loadline.circuit.transistor import BiasPoint
 _MOST_CHARTS = 24
 # The flags of an optimum. A result of release 1.0.0 lacks the last.
 OPTIMUM_CAVEATS = {
-    "optimum_on_edge": "on the edge",
+    "optimum_on_edge": "on the edge of the region",
     "optimum_extrapolated": "extrapolated",
-    "optimum_limited": "a flagged point promises more",
+    "optimum_limited": "an extrapolated point promises more",
 }
 
 

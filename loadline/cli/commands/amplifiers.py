@@ -36,7 +36,8 @@ def match(
     ] = "lumped",
     doherty: Annotated[bool, typer.Option("--doherty", help="Make a two-way Doherty.")] = False,
     goal: Annotated[
-        list[str] | None, typer.Option(help=f"{_GOAL} It replaces the usual goal for that figure.")
+        list[str] | None,
+        typer.Option(metavar="TEXT", help=f"{_GOAL} It replaces the usual goal for that figure."),
     ] = None,
     inductor_q: Annotated[float, typer.Option(help="The inductors' quality factor.")] = 50.0,
     capacitor_q: Annotated[float, typer.Option(help="The capacitors' quality factor.")] = 200.0,
@@ -74,18 +75,18 @@ def match(
 @app.command()
 def tune(
     circuit: Annotated[Path, typer.Argument(help="A .cir file with .param lines.")],
-    goal: Annotated[list[str], typer.Option(help=_GOAL)],
+    goal: Annotated[list[str], typer.Option(metavar="TEXT", help=_GOAL)],
     output: _Output,
     band: Annotated[
         str | None,
         typer.Option(
-            metavar="LOW:HIGH", help="The band of goals that name none [default: the file's]."
+            metavar="LOW:HIGH", help="The band, for goals that name none [default: the file's]."
         ),
     ] = None,
     pavs: Annotated[
         str | None,
         options.listed(
-            "--pavs", "The drives in dBm of goals that name none [default: the file's]."
+            "--pavs", "The drives in dBm, for goals that name none [default: the file's]."
         ),
     ] = None,
     temperature: options.Temperature = None,

@@ -22,7 +22,10 @@ LogPath = Annotated[
     Path | None, typer.Option(help="Write every message to and from the instruments to this file.")
 ]
 _MARKS = {"passed": "ok", "failed": "FAILED", "not tried": "-"}
-_NEXT = {"iv": "fit {}/iv.csv -o card.toml", "sparameters": "extract {} -o device"}
+_NEXT = {
+    "iv": "Give {}/iv.csv to 'loadline fit', or to 'loadline extract' as --gate-iv.",
+    "sparameters": "Then run: loadline extract {} -o device",
+}
 
 
 @app.command()
@@ -97,7 +100,8 @@ def serve(
 def acquire(
     bench: BenchPath,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="The run.h5, or a sweep's folder.")
+        Path | None,
+        typer.Option("--output", "-o", help="The run.h5, or a folder for iv and sparameters."),
     ] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with an unfinished run.")] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier run.")] = False,
@@ -137,7 +141,7 @@ def acquire(
         )
     if measure in _NEXT:
         count = run.sizes.get("point") or run.sizes["bias"]
-        note(f"{count} biases are in {output}. Then run: loadline {_NEXT[measure].format(output)}")
+        note(f"{count} biases are in {output}. {_NEXT[measure].format(output)}")
         return
     drift = max(run["reference_drift"].values, default=None)
     steady = "" if drift is None else f" The reference point stayed within {drift:.2%}."

@@ -109,4 +109,9 @@ def _summary(model: "xr.Dataset") -> list[str]:
         cells = "".join(f"{error:7.2f}" for error in errors.values.flat)
         lines.append(f"  {label:<28}{cells}")
     top = format_quantity(float(model["sparameter_highest_frequency"]), "Hz", 3)
-    return [*lines, f"The tables match the S-parameters up to {top}."]
+    return [
+        *lines,
+        "Dispersion is the difference between the DC and the RF gm and gds. It does not affect a "
+        "model from 'loadline build'.",
+        f"The parasitics and capacitances hold up to {top}.",
+    ]

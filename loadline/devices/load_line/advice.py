@@ -40,7 +40,7 @@ def sweep_advice(lines: LoadLines, region: Region, excursions: Excursions) -> st
         load = -drain[worst] / current[worst]
         advice.append(
             f"Measure loads out to {complex(load):.3g} Ω (|Γ| = {abs(reflection(load)):.2f}) at "
-            f"the current source, at |Vg1| = {drive[worst]:.3g} V."
+            f"the current source, with |Vg1| = {drive[worst]:.3g} V."
         )
     return " ".join(advice) or (
         "They dissipate more than any record, as into a near short, or their waveforms reach "

@@ -1,6 +1,7 @@
 """The folder that holds an export's test bench."""
 
 import itertools
+import logging
 import os
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -54,6 +55,8 @@ def write_check(check: Check, export: Path) -> None:
                 write_text(staged / name, text)
     except InputError as error:
         warn(f"The export is written, but not its test bench. {error}")
+    else:
+        logging.getLogger(__name__).info("To check the export, follow %s.", folder / _PAGE)
 
 
 def _is_free(folder: Path) -> bool:

@@ -48,7 +48,9 @@ def _ranges(run: xr.Dataset, errors: BenchErrors) -> DirectComparison | None:
             slope[compression] = -(fill[record, channel] ** 2) * (1 - narrowing**2)
             misses.append(np.log(gain[record, channel]))
             slopes.append(slope)
-    return DirectComparison("the ranges", np.array(misses), np.array(slopes)) if misses else None
+    if not misses:
+        return None
+    return DirectComparison("the scope's other ranges", np.array(misses), np.array(slopes))
 
 
 def _references(run: xr.Dataset, errors: BenchErrors) -> DirectComparison | None:

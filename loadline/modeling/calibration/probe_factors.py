@@ -75,7 +75,7 @@ def check_scales(
             "transistor's."
         )
     elif excess is None:
-        _check_gate(errors, mended, threshold, pinches_off=drain is not None)
+        _check_gate(errors, mended, gm, threshold, pinches_off=drain is not None)
     if not (wrong := _is_gross(factors)).any():
         return
     message = _message(errors, factors)
@@ -167,7 +167,12 @@ def _overdrives_gate(terminals: Complex) -> bool:
 
 
 def _check_gate(
-    errors: BenchErrors, terminals: Complex, threshold: float, *, pinches_off: bool
+    errors: BenchErrors,
+    terminals: Complex,
+    gm: Transconductance | None,
+    threshold: float,
+    *,
+    pinches_off: bool,
 ) -> None:
     """Without a gm to compare, a factor on both gate channels shows only in what no FET does."""
     both = " and ".join(errors.channels[:2])
@@ -178,17 +183,15 @@ def _check_gate(
             "would tell the factor."
         )
         return
-    needs = (
-        "small-signal records, and a device file from 'loadline extract' with S-parameters around "
-        "this bias"
+    needs = [] if pinches_off else ["records that pinch the transistor off"]
+    if not _small_signal_gm(terminals) > 0:
+        needs.append(f"{_FEWEST} or more records at a small drive")
+    if gm is None:
+        needs.append("a device file that 'loadline extract' made from S-parameters near this bias")
+    _say_unchecked(
+        f"The probe factors of {both if pinches_off else 'the channels'} could not be checked. "
+        f"That needs {', and '.join(needs)}."
     )
-    if pinches_off:
-        _say_unchecked(f"The common scale of {both} could not be checked. That takes {needs}.")
-    else:
-        _say_unchecked(
-            "The channels' scales could not be checked. That takes records that pinch the "
-            f"transistor off for the drain's; for the gate's it takes {needs}."
-        )
 
 
 def _implausible_gate(terminals: Complex, threshold: float, *, pinches_off: bool) -> str:
@@ -212,7 +215,9 @@ def _implausible_gate(terminals: Complex, threshold: float, *, pinches_off: bool
 
 def _say_unchecked(what: str) -> None:
     logging.getLogger(__name__).info(
-        "%s A wrong probe factor would go unnoticed, and the error bars would not cover it.", what
+        "%s Make sure that the setup has the right couplings, attenuators and probes, since the "
+        "error bars do not cover a wrong one.",
+        what,
     )
 
 

@@ -63,8 +63,8 @@ def find_errors(
 def describe(errors: BenchErrors, found: Estimate) -> str:
     """Say in words what was corrected."""
     if not found.used:
-        return "Self-calibration found nothing in these records that could serve as a standard."
-    basis = f"Self-calibration used these standards: {', '.join(found.used)}. It"
+        return "Self-calibration found nothing in these records to check the bench against."
+    basis = f"Self-calibration checked the bench against {', '.join(found.used)}. It"
     if not found.is_significant:
         return f"{basis} found nothing to correct."
     lines = [

@@ -233,7 +233,8 @@ def _diodes(recipe: Recipe, supplies: Real, parasitics: Mapping[str, float]) -> 
 def _report_caveats(model: xr.Dataset, open_names: list[str]) -> None:
     if model.attrs["negative_vds"] == "symmetry":
         _log.info(
-            "No bias has a negative Vds, so the model takes the transistor to be symmetric there."
+            "No bias has a negative Vds, so the transistor is taken to be symmetric there. That "
+            "matters only in a mixer or a switch."
         )
     if open_names:
         warn(

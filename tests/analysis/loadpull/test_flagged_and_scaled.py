@@ -43,7 +43,7 @@ def test_an_optimum_says_that_a_flagged_point_promises_more(monkeypatch):
         assert (at["optimum_limited"] == outdone).all()
     at = result.sel(pavs_dbm=[10])
     assert (abs(at["optimum_z"]) <= 60).all()
-    assert "a flagged point promises more" in summary(at)
+    assert "an extrapolated point promises more" in summary(at)
     assert "promises more" in verdicts(at.sel(goal="pae"), "pae_pct").item()
     assert "promises more" not in summary(at.drop_vars("optimum_limited"))
 

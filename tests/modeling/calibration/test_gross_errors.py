@@ -49,7 +49,7 @@ def test_without_pinch_off_the_capacitances_threshold_shows_the_gates_factor(tru
         check(class_a, truth, (0, 1))
     with caplog.at_level("INFO", "loadline"):
         check(class_a, truth)
-    assert "The channels' scales could not be checked" in caplog.text
+    assert "the channels could not be checked. That needs records that pinch" in caplog.text
 
 
 def test_a_gate_that_nothing_checks_is_said_to_be_unchecked(demo_run, device, caplog):
@@ -57,7 +57,13 @@ def test_a_gate_that_nothing_checks_is_said_to_be_unchecked(demo_run, device, ca
         check(demo_run, device)
         assert not caplog.text
         check(demo_run, NO_DEVICE, (0, 1), factor=1.5)
-    assert "The common scale of CH1 and CH2 could not be checked" in caplog.text
+    assert "CH1 and CH2 could not be checked. That needs a device file" in caplog.text
+
+
+def test_the_note_asks_only_for_what_is_missing(demo_run, device, caplog):
+    with caplog.at_level("INFO", "loadline"):
+        check(demo_run.isel(record=abs(demo_run["vg"].values[:, 1]) > 1), device)
+    assert "That needs 8 or more records at a small drive. Make sure" in caplog.text
 
 
 def test_with_self_calibration_off_it_is_only_a_warning(demo_run, device):
