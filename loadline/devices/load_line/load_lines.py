@@ -26,8 +26,8 @@ class LoadLines:
 
     @classmethod
     def referred_to_gate(cls, voltage: Complex, current: Complex, bias: Index) -> Self:
-        turn = np.exp(-1j * np.angle(voltage[:, 0, 1:2]) * np.arange(voltage.shape[-1]))
-        return cls(voltage * turn[:, None], current * turn, bias)
+        turned = in_gate_phase(np.concatenate([voltage, current[:, None]], axis=1))
+        return cls(np.ascontiguousarray(turned[:, :2]), np.ascontiguousarray(turned[:, 2]), bias)
 
     def __len__(self) -> int:
         return len(self.current)
@@ -61,6 +61,12 @@ class LoadLines:
         """Γ at 50 Ω of the fundamental load that the current source sees."""
         incident, reflected = waves(self.vd1, self.current[:, 1])
         return np.asarray(incident / np.where(reflected == 0, 1, reflected))
+
+
+def in_gate_phase(phasors: Complex) -> Complex:
+    """Shift records (records, quantities, lines) in time so that Vg1 is real. vg comes first."""
+    turn = np.exp(-1j * np.angle(phasors[:, :1, 1:2]) * np.arange(phasors.shape[-1]))
+    return np.asarray(phasors * turn)
 
 
 def at_most(count: int, most: int) -> Index:

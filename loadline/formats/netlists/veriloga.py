@@ -42,7 +42,7 @@ RESERVED = frozenset(
 
 
 def format_veriloga(netlist: Netlist, name: str, tau: float, comments: Sequence[str]) -> str:
-    """Return the module, with `tau` in s as the default of its one parameter."""
+    """Return the module, with `tau` in s as the default of that parameter."""
     branches, linear = _linear_network(netlist.branches)
     nodes = {node for ends in branches.values() for node in ends}
     nodes = (nodes | {node for supply in netlist.supplies for node in supply.pairs[0]}) - set(PINS)

@@ -12,9 +12,10 @@ import numpy as np
 from scipy import linalg, special
 
 from loadline.base.typing import Bool, Complex, Real
+from loadline.devices.load_line.load_lines import in_gate_phase
 from loadline.modeling.calibration.bench_errors import BenchErrors
 from loadline.modeling.calibration.comparisons import DirectComparison
-from loadline.modeling.calibration.standards import Standard, in_gate_phase
+from loadline.modeling.calibration.standards import Standard
 
 # A standard's rows share whatever its description lacks, so they count as no more than these.
 _INDEPENDENT_ROWS = 60

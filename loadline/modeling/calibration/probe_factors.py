@@ -11,10 +11,10 @@ import numpy as np
 from loadline.base.errors import InputError, warn
 from loadline.base.power import waveform, waves
 from loadline.base.typing import Complex, Real
+from loadline.devices.load_line.load_lines import in_gate_phase
 from loadline.modeling.calibration.bench_errors import BenchErrors
 from loadline.modeling.calibration.standards import (
     SAMPLES,
-    in_gate_phase,
     is_amplifier,
     small_signal_rows,
     turn_on,

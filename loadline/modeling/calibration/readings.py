@@ -10,7 +10,8 @@ import numpy as np
 
 from loadline.base.power import waveform
 from loadline.base.typing import Complex, Index, Real
-from loadline.modeling.calibration.standards import SAMPLES, in_gate_phase
+from loadline.devices.load_line.load_lines import in_gate_phase
+from loadline.modeling.calibration.standards import SAMPLES
 
 _SHIFTS = (1, -1, 2, -2)
 _METER_NOISE = 3e-3  # of the usual current, with the noise of the traces

@@ -7,11 +7,11 @@ import xarray as xr
 
 from loadline.base.errors import warn
 from loadline.base.typing import Complex, Index, Real
-from loadline.devices.load_line.load_lines import at_most
+from loadline.devices.load_line.load_lines import at_most, in_gate_phase
 from loadline.modeling.calibration.bench_errors import BenchErrors
 from loadline.modeling.calibration.comparisons import DirectComparison
 from loadline.modeling.calibration.estimation import Estimate, estimate
-from loadline.modeling.calibration.standards import in_gate_phase, standards_of
+from loadline.modeling.calibration.standards import standards_of
 from loadline.modeling.calibration.transconductance import transconductance_at
 from loadline.modeling.deembedding import deembed
 

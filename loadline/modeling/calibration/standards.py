@@ -40,12 +40,6 @@ class Standard(NamedTuple):
     allowed: Real
 
 
-def in_gate_phase(phasors: Complex) -> Complex:
-    """Shift records (records, 4, lines) in time so that Vg1 is real."""
-    turn = np.exp(-1j * np.angle(phasors[:, :1, 1:2]))
-    return np.asarray(phasors * turn ** np.arange(phasors.shape[-1]))
-
-
 def standards_of(
     intrinsic: Complex, bias: Index, elapsed: Real, gm: list[Transconductance | None]
 ) -> Iterator[Standard]:
