@@ -82,6 +82,11 @@ class Blend:
                 row += weight * np.ravel(table.into_centre(np.array([drive]))) / drive
         return np.asarray(np.log(abs(ratios) + 1e-30) + 1j * np.unwrap(np.angle(ratios), axis=0))
 
+    def uncertain_turns(self) -> list[tuple[float, float]]:
+        """Return the neighbouring frequencies between which the gain may turn either way."""
+        steps = np.flatnonzero(abs(np.diff(self.logarithms[:, 0].imag)) > np.pi / 2)
+        return [(self.frequencies[n], self.frequencies[n + 1]) for n in steps]
+
     def _weights(self, frequency: Real) -> Real:
         """Return each measured frequency's weight: (frequencies, points)."""
         known = self.frequencies

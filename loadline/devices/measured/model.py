@@ -173,22 +173,6 @@ class MeasuredModel(Model):
                 return False
         return True
 
-    def uncertain_turns(self) -> list[tuple[float, float]]:
-        """Return the neighbouring frequencies between which the gain may turn either way."""
-        turns = np.diff(self.blend(self.completed(OWN_BIAS)).logarithms[:, 0].imag)
-        steps = np.flatnonzero(abs(turns) > np.pi / 2)
-        return [(self.frequencies[n], self.frequencies[n + 1]) for n in steps]
-
-    def doubt(self, frequency: Real) -> str:
-        for low, high in self.uncertain_turns():
-            if is_between(frequency, low, high).any():
-                return (
-                    f"The measured gain turns by over 90° from {format_quantity(low, 'Hz')} to "
-                    f"{format_quantity(high, 'Hz')}, so between them the phase may be wrong, and "
-                    "the powers too if it turns behind the drain. Measure in finer steps."
-                )
-        return ""
-
     def extent(self) -> str:
         """Say in words which frequencies, drives and loads were measured."""
         drives, loads = self.drives_dbm, self.loads
@@ -206,7 +190,11 @@ class MeasuredModel(Model):
         if advice := bias_advice(self.bias_points, self.tolerance, asked):
             return advice
         first = BiasPoint(*excursions.bias_points[0]) if len(asked) else OWN_BIAS
-        if unlike := unlike_neighbours(self.blend(self.completed(first)), excursions.frequency):
+        blend = self.blend(self.completed(first))
+        for low, high in blend.uncertain_turns():
+            if is_between(excursions.frequency, low, high).any():
+                return turn_advice(low, high)
+        if unlike := unlike_neighbours(blend, excursions.frequency):
             both = " and ".join(format_quantity(frequency, "Hz") for frequency in unlike[0])
             return (
                 f"The drain answers its load too differently at {both} to interpolate between "
@@ -228,3 +216,12 @@ class MeasuredModel(Model):
         if (self.frequencies[1:] > WIDEST_STEP * self.frequencies[:-1]).any():
             advice += " Frequencies more than an octave apart are too far to interpolate between."
         return advice
+
+
+def turn_advice(low: float, high: float) -> str:
+    """Say why nothing is known between two frequencies of `Blend.uncertain_turns`."""
+    return (
+        f"The measured gain turns by over 90° from {format_quantity(low, 'Hz')} to "
+        f"{format_quantity(high, 'Hz')}, which is too far to interpolate between them. Move the "
+        "reference planes nearer to the DUT, or measure in finer steps of frequency."
+    )

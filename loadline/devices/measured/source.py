@@ -74,7 +74,7 @@ class MeasuredSource:
         voltage, current = phasors[:, :2], (phasors[:, 2:] - phasors[:, :2]) / Z0
         drive, (incident, leaving) = abs(phasors[:, GATE_EMF, 1]), waves(voltage, current)
         outside = self.blend.unmeasured(frequency)
-        for low, high in unlike_neighbours(self.blend, frequency):
+        for low, high in unlike_neighbours(self.blend, frequency) + self.blend.uncertain_turns():
             outside |= is_between(frequency, low, high)
         outside |= (abs(voltage[..., 0].real - self.bias) > self.tolerance).any(axis=1)
 

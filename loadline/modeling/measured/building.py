@@ -9,11 +9,11 @@ import xarray as xr
 
 from loadline.base.errors import InputError, some, warn
 from loadline.base.parallel import in_parallel, serial_blas
-from loadline.base.quantities import format_quantity
 from loadline.base.typing import Bool, Complex, Index, Real
 from loadline.circuit.transistor import DRAIN
-from loadline.devices.measured.model import MeasuredModel
+from loadline.devices.measured.model import MeasuredModel, turn_advice
 from loadline.devices.measured.variables import RECORDS, table_variables
+from loadline.devices.model import OWN_BIAS
 from loadline.modeling.biases import bias_variables
 from loadline.modeling.measured import screening
 from loadline.modeling.measured.fitting import TableFit, fit_table
@@ -163,11 +163,5 @@ def _remark(model: MeasuredModel, terminals: Complex, pulls: Sequence[_Pull]) ->
             "The second harmonic's load changes from point to point. The model holds each "
             "fundamental load with the harmonic load that it came with, and cannot tell them apart."
         )
-    for low, high in model.uncertain_turns():
-        warn(
-            f"The gain turns by over 90° from {format_quantity(low, 'Hz')} to "
-            f"{format_quantity(high, 'Hz')}. Between such frequencies the phase may be wrong, "
-            "and the powers too if it turns behind the drain. Move the reference planes nearer, or "
-            "measure in finer steps."
-        )
-        break
+    if turns := model.blend(model.completed(OWN_BIAS)).uncertain_turns():
+        warn(turn_advice(*turns[0]))

@@ -184,6 +184,16 @@ def test_frequencies_between_which_the_loads_turn_are_not_interpolated(terminals
     assert result["extrapolated"].values.tolist() == [False, True, False]
 
 
+def test_a_line_that_turns_the_loads_full_circle_is_not_interpolated_either(terminals):
+    near = terminals[150:240, :, :2]
+    far = near.copy()
+    far[:, 2:, 1] *= -1  # half a wavelength more behind the drain
+    model = built([run_of(near, 4e9), run_of(far, 5e9)])
+    with pytest.warns(LoadlineWarning, match="turns by over 90° from 4 GHz to 5 GHz"):
+        result = simulate(model, {"frequency": [4e9, 4.5e9, 5e9], "pavs_dbm": 10, "zload": 55})
+    assert result["extrapolated"].values.tolist() == [False, True, False]
+
+
 @pytest.mark.parametrize("drive", [0.1, 3.0])
 def test_the_derivatives_are_exact(wide, drive):
     circuit = assemble(wide, BiasPoint(-2.4, 25.0))
