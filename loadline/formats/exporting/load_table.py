@@ -26,7 +26,7 @@ _EXPLANATION = (
     "pavs_dbm is the power available from a 50 ohm source, whose EMF has phase zero.",
     "gamma_re and gamma_im are the load's reflection at 50 ohm. Harmonics see the measured loads.",
     "vgK, igK, vdK and idK are harmonic K at the terminals, as peak phasors in V and A. Currents "
-    "flow into the device.",
+    "flow into the device. A harmonic of the drain is 0 where it was too weak to measure.",
     "measured is 1 where measured points surround a node. Elsewhere the values are not to be "
     "trusted, and they are 0 where there is no solution.",
 )
@@ -74,6 +74,9 @@ def _solve(
     def solve(circuit: Circuit, ends: Terminations) -> Values:
         state = steady_state(circuit, ends, np.tile(np.sqrt(to_watts(drives)), (len(ends), 1)))
         both = np.stack([state.voltage, state.current], axis=3)
+        assert circuit.transistor.resolved
+        known = circuit.transistor.resolved(state.voltages)
+        both[:, :, DRAIN] *= known.reshape(len(ends), len(drives), 1, -1)
         return {
             "terminals": np.nan_to_num(both.reshape(len(ends), len(drives), 4, -1)),
             "measured": state.converged & ~state.extrapolated,

@@ -136,6 +136,17 @@ def test_its_table_holds_what_the_transistor_does(stored, tmp_path, monkeypatch,
     assert len(pd.read_csv(tmp_path / "table_txt_testbench" / "expected.csv")) == 5
 
 
+def test_its_table_holds_no_harmonic_that_a_simulation_leaves_empty(stored, tmp_path, monkeypatch):
+    monkeypatch.setattr(load_table, "_LOADS_ALONG", 3)
+    table = loadline.export(stored, tmp_path / "table.csv", to="csv")
+    nodes = table.to_dataframe().reset_index().query("measured")
+    load = impedance(nodes["gamma_re"] + 1j * nodes["gamma_im"])
+    cases = {"frequency": 2e9, "pavs_dbm": nodes["pavs_dbm"], "zload": load}
+    unknown = quietly(loadline.simulate, stored, cases)["pout3_dbm"].isnull().values
+    assert 0 < unknown.mean() < 1
+    np.testing.assert_array_equal(nodes["vd3"] == 0, unknown)
+
+
 def test_its_x_parameters_are_the_fundamentals(stored, tmp_path):
     options = {"to": "xnp", "frequency": 2e9, "pavs_dbm": [0, 14]}
     x = loadline.export(stored, tmp_path / "a.xnp", **options)
