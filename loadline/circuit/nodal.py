@@ -5,7 +5,7 @@ voltage and the current into the nonlinear elements.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from loadline.base.power import Z0
 from loadline.base.typing import Complex, Real
 from loadline.circuit.circuit import Circuit
-from loadline.circuit.parts import GROUND, Pair, Part
+from loadline.circuit.parts import GROUND, NPort, Pair, Part, Supply
 
 # From each node to ground, in S. It gives a node between two capacitors a DC voltage.
 _LEAKAGE = 1e-18
@@ -101,6 +101,18 @@ def embedding_changes(
                 own += equations.change(key, circuit.parts[key], part)
     by_frequency = equations.embedding(np.moveaxis(changes, 0, 1)).matrix
     return equations.embedding(equations.outputs), np.moveaxis(by_frequency, -3, 0)
+
+
+def ground_current(circuit: Circuit, name: str) -> float:
+    """Return the size in A of the DC current in an `NPort`'s ground, while no transistor draws."""
+    network, pin = circuit.parts[name], f"{name}.ground"
+    assert isinstance(network, NPort)
+    lifted = replace(network, pairs=tuple((node, pin) for node, _ in network.pairs))
+    ammeter = Supply(pin, network.pairs[0][1], 0.0)
+    metered = replace(circuit, parts={**circuit.parts, name: lifted, pin: ammeter})
+    transfer = embed(metered, np.zeros(1)).terminated(np.full((1, 2), circuit.dc_impedance))
+    outputs = transfer.sources[0] @ circuit.dc_emf + transfer.supplied[0]
+    return float(abs(outputs[transfer.rows.supply_current][-1]))
 
 
 class _NodalEquations:

@@ -16,7 +16,7 @@ from loadline.base.quantities import format_quantity
 from loadline.base.typing import Complex, Real
 from loadline.circuit.circuit import Circuit
 from loadline.circuit.networks import down_to_dc, network_in, network_variables
-from loadline.circuit.nodal import INCIDENT, REFLECTED, embed
+from loadline.circuit.nodal import INCIDENT, REFLECTED, embed, ground_current
 from loadline.circuit.parts import GROUND
 from loadline.circuit.schematic import Schematic
 from loadline.circuit.transistor import DRAIN, GATE, BiasPoint, Transistor
@@ -37,6 +37,7 @@ _NO_STACKS = "loadline cannot solve transistors that share one DC current, as in
 _NO_RESISTANCE = 1e-6  # Ω
 _SHORTED_ABOVE = 1e5  # A
 _NO_VOLTAGE = 1e-3  # V
+_LEAK = 1e-4  # A
 _PASSES = 3  # of finding the bias, on which a load-line model's own currents depend a little
 _SAME_BIAS = np.array([0.02, 0.01])  # in V for the gate, and as a share for the drain
 _MOST_KEPT = 64  # transistors, each at one bias
@@ -78,6 +79,7 @@ class CircuitModel(Model):
         self._transistor = lru_cache(_MOST_KEPT)(self._built)
         self._last_dc: tuple[Real, Complex] | None = None
         self._check_dc_paths()
+        self._check_dc_losses()
 
     def layout(self, data: xr.Dataset) -> Layout:
         keys = [_key(self.schematic, name) for name in self.schematic.networks]
@@ -165,6 +167,18 @@ class CircuitModel(Model):
                 f"No supply of {self.schematic.source} reaches a drain, so it cannot amplify and "
                 "its efficiency means nothing. Check the drain's bias feed."
             )
+
+    def _check_dc_losses(self) -> None:
+        """Warn of a network whose loss at its lowest frequency has become a DC path to ground."""
+        for name in self.schematic.networks:
+            network = self.network(name)
+            if network.f[0] > 0 and (current := ground_current(self._unbiased, name)) > _LEAK:
+                warn(
+                    f"{network.name} has no line for 0 Hz, and its loss at "
+                    f"{format_quantity(network.f[0], 'Hz')} is taken to hold at DC. So {name} "
+                    f"leads {format_quantity(current, 'A', 2)} of the bias to ground, which "
+                    "changes the PAE. Unless it has such a resistor, add a line for 0 Hz."
+                )
 
     def in_time(self) -> Self:
         timed = copy(self)

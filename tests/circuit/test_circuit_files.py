@@ -182,6 +182,21 @@ def test_a_dc_block_that_is_nearly_a_thru_still_blocks(stage, tmp_path, start, f
     np.testing.assert_allclose(result["pae_pct"], loadline.simulate(ideal, CASE)["pae_pct"], 1e-4)
 
 
+def test_a_feeds_loss_that_would_draw_dc_is_named(stage, tmp_path):
+    frequency, thru = np.geomspace(1e7, 41e9, 200), 0.98
+    z = 2j * np.pi * frequency * 20e-9
+    s = (np.array([[z, 100 * thru + 0 * z], [100 * thru + 0 * z, z]]) / (z + 100)).T
+    path = stage(("Ld d vdd 20n", "Sd d vdd 0 file=feed.s2p"))
+    write_touchstone(tmp_path / "feed.s2p", frequency, s, "A choke with 0.18 dB of loss.")
+    # As a pad it has two shunts of 50 Ω (1 + 0.98) / (1 - 0.98), each across 25 V.
+    with pytest.warns(LoadlineWarning, match="Sd leads 10 mA of the bias to ground"):
+        pout(path)
+    with_dc = np.r_[[1 - np.eye(2)], s]
+    write_touchstone(tmp_path / "feed.s2p", np.r_[0, frequency], with_dc, "And a wire at DC.")
+    ours, plain = (loadline.simulate(each, CASE) for each in (path, stage(name="plain.cir")))
+    np.testing.assert_allclose(ours["pae_pct"], plain["pae_pct"], rtol=0.02)
+
+
 def test_a_tone_below_a_file_that_begins_high_is_flagged(stage, tmp_path):
     frequency = np.linspace(3e9, 41e9, 20)
     write_series(tmp_path / "high.s2p", frequency, 5 + 0 * frequency)
