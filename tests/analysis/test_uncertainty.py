@@ -154,6 +154,16 @@ def test_a_circuits_transistors_err_together_only_if_they_share_a_file(demo_mode
     }
 
 
+def test_a_circuits_load_pull_has_the_bars_of_its_cases(demo_model, tmp_path):
+    circuit, loads = amplifier(tmp_path / "a", demo_model), [40, 60 + 10j]
+    pull = quietly(load_pull, circuit, 2e9, 5, loads=loads, uncertainty=True)
+    cases = {"frequency": 2e9, "pavs_dbm": 5, "zload": loads}
+    single = quietly(simulate, circuit, cases, uncertainty=True)
+    for width in WIDTHS.values():
+        assert (single[width] > 0).all()
+        np.testing.assert_allclose(pull[width].squeeze(), single[width], rtol=1e-3)
+
+
 def test_a_circuit_names_the_transistor_that_knows_no_errors(demo_model, truth, tmp_path):
     with pytest.raises(InputError, match="line 11: Only a transistor that was built from"):
         simulate(amplifier(tmp_path / "a", demo_model, truth), sweeps(), uncertainty=True)
