@@ -58,7 +58,11 @@ class SiglentSds(WithoutErrorQueue, SingleShotScope):
     force = "TRIG:MODE FTRIG"
     source = Setting("WAV:SOUR {}")
     # No more than one transfer takes.
-    depths: ClassVar = {r"^SDS[56]\d{3}": (125_000, 1_250_000), "": (100_000, 1_000_000)}
+    depths: ClassVar = {
+        r"^SDS5\d{3}": (125_000, 1_250_000),
+        r"^SDS6\d{3}": (250_000, 2_500_000),  # which the 1 GHz and the 2 GHz models share
+        "": (100_000, 1_000_000),
+    }
     depth_commands = (*free_run, "ACQ:MDEP {short}")
 
     @property
