@@ -25,6 +25,7 @@ from loadline.formats.project.device_file import read_device
 from loadline.formats.tables.burst_files import read_bursts
 from loadline.formats.toml_file import parse_toml
 from loadline.modeling.bursts.building import with_time_constants
+from loadline.modeling.bursts.correcting import corrected_bursts
 from loadline.modeling.load_line.building import build as build_load_line
 from loadline.modeling.load_line.grid import DEFAULT_SHAPE
 from loadline.modeling.load_line.sparameter_check import with_sparameter_check
@@ -114,7 +115,7 @@ def build_model(
         model = build_measured(run, tolerances)
     else:
         model = _load_line_model(run, variables, method, grid, tolerances, self_calibrate)
-        model = _with_bursts(model, bursts_of(run), steps)
+        model = _with_bursts(model, run, steps)
     model.update(_thermal_resistance(model, thermal_resistance))
     model.attrs["source"] = run.attrs.get("source", "")
     if device is not None and not isinstance(device, xr.Dataset):
@@ -128,10 +129,11 @@ def _read_bursts(path: PathLike) -> list[Burst]:
     return read_bursts(path)
 
 
-def _with_bursts(model: xr.Dataset, own: list[Burst], given: list[Burst] | None) -> xr.Dataset:
+def _with_bursts(model: xr.Dataset, run: xr.Dataset, given: list[Burst] | None) -> xr.Dataset:
     """Add the time constants. Bursts that nobody asked for do not stand in the way of a model."""
     # A burst that is held out must not have a twin.
-    bursts = list({each.terminals.tobytes(): each for each in [*own, *(given or ())]}.values())
+    unique = {each.terminals.tobytes(): each for each in [*bursts_of(run), *(given or ())]}
+    bursts = corrected_bursts(list(unique.values()), run, model) if unique else []
     if given is not None:
         return with_time_constants(model, bursts)
     try:

@@ -105,7 +105,7 @@ class BurstMeter:
             # Outputs that are out of step would drive the drain of a transistor that is at rest.
             small = np.multiply(ranges, math.sqrt(share)).tolist()
             self._play(share * wanted, share * probed.drive, small, 1)
-            steps = self._play(wanted, probed.drive, ranges, self._plan.shots)
+            steps, spans = self._play(wanted, probed.drive, ranges, self._plan.shots)
         time, phasors = map(np.concatenate, zip(*steps, strict=True))
         rise = len(steps[0][0])
         settled = (point.terminals[ID, 0].real for point in (rest, driven, probed))
@@ -115,7 +115,11 @@ class BurstMeter:
         terminals = at_terminals(phasors, self._meter.calibration)
         resistance = self._meter.calibration.dc_resistance[DRAIN]
         course = with_means(terminals, rest.terminals[:, 0].real, current, resistance)
-        return replace(driven, role="burst", course=course, course_time=time.astype("f4"))
+        channels = np.full((4, 4), np.nan, "f4")
+        channels[1] = self._meter.rig.receiver.steps_of(spans[:4])
+        return replace(
+            driven, role="burst", channels=channels, course=course, course_time=time.astype("f4")
+        )
 
     def _shorten(self, cycle: float) -> str:
         length = cycle * self._periods[1] / sum(self._periods)
@@ -135,8 +139,8 @@ class BurstMeter:
 
     def _play(
         self, wanted: Complex, probe: float, ranges: Sequence[float], shots: int
-    ) -> list[Rows]:
-        """Play the cycle, and return the step up and the step down."""
+    ) -> tuple[list[Rows], list[float]]:
+        """Play the cycle. Return the steps up and down, and the ranges that they were taken on."""
         rig, frequency = self._meter.rig, self._bench.frequency
         rig.pause(0)
         self._source.play_steps(wanted)
@@ -161,7 +165,7 @@ class BurstMeter:
         levels = _levels(wanted, probe)
         for n, (_, rows) in enumerate(steps):
             self._require_arrival(rows, levels[:, [n, *[n + 1] * (len(rows) - 1)]], wanted)
-        return [(periods / frequency, rows) for periods, rows in steps]
+        return [(periods / frequency, rows) for periods, rows in steps], spans
 
     def _shoot(self, spans: list[float]) -> list[Trace]:
         """Return one unclipped record, and widen `spans` as far as that takes."""

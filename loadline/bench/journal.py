@@ -163,11 +163,12 @@ class History:
     def _bursts(self, temperature: float) -> list[Burst]:
         """Return them, but for any in doubt."""
         sure = [p for p in self.points if p.role == "burst" and p.time not in self.in_doubt]
-        return [
-            Burst(f"step {number} {way}", self.header["frequency"], temperature, *step)
-            for number, point in enumerate(sure, 1)
-            for way, step in zip(("up", "down"), point.steps(), strict=True)
-        ]
+        frequency, bursts = self.header["frequency"], []
+        for number, point in enumerate(sure, 1):
+            codes = (math.nan,) * 4 if point.channels is None else tuple(point.channels[1])
+            for way, step in zip(("up", "down"), point.steps(), strict=True):
+                bursts.append(Burst(f"step {number} {way}", frequency, temperature, *step, codes))
+        return bursts
 
     def _elapsed(self, points: list[Point]) -> Real:
         return np.array([point.time - self.header["started"] for point in points], float)

@@ -42,6 +42,7 @@ class Point:
             `terminals` holds only DC.
         channels: Of a record, for each scope channel: the phasors' noise, the step of its range,
             and NaN or the step of a wider range and that one's relative reading; (4, 4).
+            A burst has only the steps.
         oscillation: In Hz, if one spoils what was to be a record.
         course: Of a burst, whose `terminals` are the settled ones: the rows of the step up from
             rest and then of the step down, (rows, 4, lines).

@@ -167,7 +167,7 @@ class Receiver:
         Once a range has been used a few times, the same signal is measured on the next wider one,
         which tells self-calibration their gains against each other.
         """
-        own, wider = self._steps(), np.full((2, 4), np.nan)
+        own, wider = self.steps_of(self._shot_ranges), np.full((2, 4), np.nan)
         in_use = list(enumerate(coarse_range(own).tolist()))
         self._uses.update(in_use)
         if any(self._uses[each] == _WORTH_COMPARING for each in in_use):
@@ -179,7 +179,7 @@ class Receiver:
         chosen = self._ranges
         self._set_ranges([_NEXT_RANGE * span for span in self._shot_ranges])
         shot = _fit(self._shoot(1), frequency, capture.phasors.shape[1] - 1, 1)
-        steps = self._steps()
+        steps = self.steps_of(self._shot_ranges)
         is_trusted = self._spoiled < _MAX_SPOILED
         average = self.average_on_scope if is_trusted else self._average_shots
         mean: Capture | None = None
@@ -194,10 +194,9 @@ class Receiver:
     def _set_ranges(self, spans: Sequence[float]) -> None:
         self._ranges = list(map(self.scope.set_range, self._channels, spans))
 
-    def _steps(self) -> Real:
-        """Return one code of each range of the last shot, in V."""
-        codes = self.scope.divisions[1] / 2 * CODES_PER_DIVISION
-        return np.array([span / codes for span in self._shot_ranges])
+    def steps_of(self, spans: Sequence[float]) -> Real:
+        """Return one code in V of each range that these peaks fill."""
+        return np.asarray(np.divide(spans, self.scope.divisions[1] / 2 * CODES_PER_DIVISION))
 
     def _average_shots(self, shot: Capture, frequency: float, averages: int) -> Capture | None:
         """Return the mean of single shots, each turned to the phase of the trigger's channel."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from loadline.base.errors import warn
 from loadline.base.power import Z0
+from loadline.base.typing import Complex
 from loadline.bench.bench_file import Reference
 from loadline.bench.journal import Journal
 from loadline.bench.points import KEPT, VD, BenchError, Point, drift
@@ -112,10 +113,15 @@ def difference(point: Point, earlier: Point) -> float:
     """
     changes = [drift(point, earlier)]
     if point.terminals.shape[1] > 1:
-        now, before = (each.terminals[:, 1].reshape(2, 2) * [1, Z0] for each in (point, earlier))
-        floors = [0, _FLOOR * abs(earlier.terminals[VD, 0])]
-        changes += [*np.abs(now - before).max(axis=1) / np.maximum(np.abs(before).max(1), floors)]
+        changes.append(wave_difference(point.terminals, earlier.terminals))
     if point.scattering is not None and earlier.scattering is not None:
         sizes = np.maximum(np.abs(earlier.scattering), 1)
         changes.append((np.abs(point.scattering - earlier.scattering) / sizes).mean(axis=0).max())
     return float(max(changes))
+
+
+def wave_difference(terminals: Complex, earlier: Complex) -> float:
+    """Return the largest change of V or 50 Ω · I at a terminal, as a share of the larger there."""
+    now, before = (each[:, 1].reshape(2, 2) * [1, Z0] for each in (terminals, earlier))
+    sizes = np.maximum(np.abs(before).max(axis=1), [0, _FLOOR * abs(earlier[VD, 0])])
+    return float((np.abs(now - before).max(axis=1) / sizes).max())

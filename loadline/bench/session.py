@@ -31,7 +31,7 @@ from loadline.bench.points import (
     fundamentals,
     gate_alone,
 )
-from loadline.bench.reference import TrustedPoints, difference
+from loadline.bench.reference import TrustedPoints, wave_difference
 from loadline.bench.safety import (
     Forecast,
     forecast,
@@ -141,9 +141,9 @@ class Session:
     def _judge_ends(self, burst: Point, driven: Point) -> None:
         """Warn, or stop the run, if a step up does not end at the steady state of its waves."""
         _, (_, down) = burst.steps()
-        end = down[0].copy()
-        end[:, 0] = driven.terminals[:, 0]  # a sensor has its own test, which allows for an offset
-        change = difference(replace(driven, terminals=end), driven)
+        # Not by the current alone: near an open it is the small difference of two channels, and
+        # those are on other ranges now. A sensor of the mean current has its own test.
+        change = wave_difference(down[0], driven.terminals)
         news = f"A burst ends {change:.1%} from the steady state of the same waves."
         if change > self._bench.reference.stop_above:
             raise BenchError(f"{news} Check the bench, or raise 'bursts.length'.")

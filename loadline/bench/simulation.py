@@ -1,6 +1,7 @@
 """The built-in transistor on the simulated bench, and a bench file for it."""
 
 import logging
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -18,13 +19,15 @@ from loadline.devices.assembly import assemble
 from loadline.devices.capacitances import CAPACITANCE_AXES, CAPACITANCES
 from loadline.devices.demo_device import demo_device
 from loadline.devices.diodes import DIODE_VARIABLES
-from loadline.devices.parasitics import PARASITICS
+from loadline.devices.parasitics import PARASITICS, parasitics_of
 from loadline.formats.atomic import write_text
 from loadline.formats.networks.touchstone import write_touchstone
 from loadline.formats.project import store
 from loadline.formats.tables import write_table
 from loadline.hb.spectrum import harmonics
 from loadline.hb.stepping import relax
+from loadline.modeling.small_signal.shell import Shell
+from loadline.modeling.small_signal.twoport import axes_first
 from loadline_instruments.simulated import (
     Amplifier,
     Circuit,
@@ -65,6 +68,8 @@ _INTRODUCTION = """\
 _TIME_CONSTANTS = {"trap_time": 20e-6, "thermal_time": 50e-6}  # s
 _FIRST_STEP, _STEPS_PER_DECADE = 2e-3, 10  # after an edge; the first is of the fastest constant
 _NETWORK_FREQUENCIES = np.linspace(0.25e6, 150e6, 600)
+_MICROWAVES = np.linspace(1e9, 20e9, 20)
+_GATE_OFFSETS, _DRAIN_FACTORS = 0.3 * np.arange(-2, 3), np.array([0.4, 0.65, 1, 1.5])
 _log = logging.getLogger(__name__)
 
 
@@ -160,7 +165,8 @@ def built_in_circuit(amplifier: bool, seed: int, ideal: bool) -> Circuit:
 def write_bench_file(path: Path, served: SimulatedBench, short: bool) -> None:
     """Write the networks and the device's files, and last the bench file that names them.
 
-    The full plan has bursts, for which the bench gets a shunt in its drain supply.
+    The full plan has bursts, for which the bench gets a shunt in its drain supply, and its
+    device file has S-parameters, whose gm is self-calibration's only standard for the gate's gain.
     """
     model = served_device()
     folder = path.with_name(f"{path.stem}_files")
@@ -171,7 +177,7 @@ def write_bench_file(path: Path, served: SimulatedBench, short: bool) -> None:
             signal_path.scattering(_NETWORK_FREQUENCIES),
             f"The simulated {terminal} path. Ports: generator, device, forward, reverse.",
         )
-    _write_device(model, folder)
+    _write_device(model, folder, with_sparameters=not short)
     store.save(model, folder / "transistor.h5")
     amplifier, supply = served.circuit.amplifier, served.supply
     values: dict[str, object] = {
@@ -197,7 +203,7 @@ def write_bench_file(path: Path, served: SimulatedBench, short: bool) -> None:
     write_text(path, bench_text(path.name, **values))
 
 
-def _write_device(model: xr.Dataset, folder: Path) -> None:
+def _write_device(model: xr.Dataset, folder: Path, with_sparameters: bool) -> None:
     """Write what S-parameters would tell of the transistor, for `build --device`."""
     table = model[list(CAPACITANCES)].to_dataframe(CAPACITANCE_AXES).reset_index()
     columns = dict(zip(("vgs", "vds", *CAPACITANCES), table.to_numpy().T, strict=True))
@@ -206,4 +212,19 @@ def _write_device(model: xr.Dataset, folder: Path) -> None:
     lines += [f"{name} = {float(model[name])}" for name in PARASITICS if name in model]
     lines += ["", "[diodes]"]
     lines += [f"{key} = {float(model[name])}" for key, (name, _) in DIODE_VARIABLES.items()]
+    if with_sparameters:
+        store.save(_sparameters(model), folder / "sparameters.h5")
+        lines += ["", "[sparameters]", 'measured = "sparameters.h5"']
     write_text(folder / "device.toml", "\n".join([*lines, ""]))
+
+
+def _sparameters(model: xr.Dataset) -> xr.Dataset:
+    """Return S around the transistor's bias, with the intrinsic gm that an extraction finds."""
+    grid = product(float(model["vg_dc"]) + _GATE_OFFSETS, float(model["vd_dc"]) * _DRAIN_FACTORS)
+    circuits = (assemble(model, BiasPoint(vg, vd)) for vg, vd in grid)
+    found = [s_parameters(each, _MICROWAVES)[["s", "vg_dc", "vd_dc"]] for each in circuits]
+    sweep = xr.concat(found, "bias").drop_attrs(deep=False)
+    shell = Shell.of(parasitics_of(model), 2 * np.pi * _MICROWAVES)
+    y = shell.remove(axes_first(sweep["s"].values))[..., 0]
+    gm = ("bias", (y[1, 0] - y[0, 1]).real, {"units": "S"})
+    return sweep.assign(gm=gm).assign_attrs(kind="sparameters")

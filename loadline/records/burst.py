@@ -11,6 +11,7 @@ from loadline.base.typing import Complex, Real
 
 _ROWS = {"burst_vg": "V", "burst_ig": "A", "burst_vd": "V", "burst_id": "A"}
 _OF_EACH = ("burst_label", "burst_frequency", "burst_temperature", "burst_harmonics")
+_STEPS = "burst_channel_step"
 
 
 class Burst(NamedTuple):
@@ -23,6 +24,7 @@ class Burst(NamedTuple):
         time: (rows,) in s, ascending.
         terminals: vg, ig, vd and id, (rows, 4, lines): the Fourier coefficients over about two
             periods or more around each time. Their phases are against one instant, or against Vg1.
+        channel_step: One code of each scope channel's range in V; NaN if it is not known.
     """
 
     label: str
@@ -30,6 +32,7 @@ class Burst(NamedTuple):
     temperature: float
     time: Real
     terminals: Complex
+    channel_step: tuple[float, ...] = (np.nan,) * 4
 
     @property
     def has_mean(self) -> bool:
@@ -42,7 +45,7 @@ def with_bursts(run: xr.Dataset, bursts: Sequence[Burst]) -> xr.Dataset:
     """Return a run that holds these bursts too, one after another along ``burst_row``."""
     if not bursts:
         return run
-    labels, frequencies, temperatures, times, terminals = zip(*bursts, strict=True)
+    labels, frequencies, temperatures, times, terminals, steps = zip(*bursts, strict=True)
     lines = np.array([each.shape[-1] for each in terminals])
     rows = np.concatenate(
         [np.pad(each, [(0, 0), (0, 0), (0, lines.max() - each.shape[-1])]) for each in terminals]
@@ -57,6 +60,7 @@ def with_bursts(run: xr.Dataset, bursts: Sequence[Burst]) -> xr.Dataset:
         burst_frequency=("burst", np.array(frequencies, float), {"units": "Hz"}),
         burst_temperature=("burst", np.array(temperatures, float), {"units": "degC"}),
         burst_harmonics=("burst", lines - 1, {"units": "1"}),
+        burst_channel_step=(("burst", "burst_channel"), np.array(steps, float), {"units": "V"}),
         burst_number=("burst_row", numbers, {"units": "1"}),
         burst_time=("burst_row", np.concatenate(times), {"units": "s"}),
     )
@@ -68,9 +72,10 @@ def bursts_of(run: xr.Dataset) -> list[Burst]:
         return []
     require_variables(run, *_ROWS, *_OF_EACH, "burst_number", "burst_time")
     terminals, time = np.stack([run[name].values for name in _ROWS], 1), run["burst_time"].values
+    steps = run[_STEPS].values if _STEPS in run else np.full((run.sizes["burst"], 4), np.nan)
     bursts = []
     for n, row in enumerate(zip(*(run[name].values.tolist() for name in _OF_EACH), strict=True)):
         (label, frequency, temperature, harmonics), own = row, run["burst_number"].values == n
         phasors = terminals[own, :, : 1 + harmonics]
-        bursts.append(Burst(label, frequency, temperature, time[own], phasors))
+        bursts.append(Burst(label, frequency, temperature, time[own], phasors, tuple(steps[n])))
     return bursts

@@ -53,9 +53,9 @@ def watch_courses(circuit):
 
 
 @pytest.mark.filterwarnings("ignore:The coverage has holes")
-def test_a_model_from_the_bench_gives_the_transistors_own_pulse(tmp_path):
+def test_a_model_from_the_ordinary_bench_gives_the_transistors_own_pulse(tmp_path):
     path, files = tmp_path / "bench.toml", tmp_path / "bench_files"
-    with loadline.serve_bench(path, ideal=True) as served:
+    with loadline.serve_bench(path) as served:
         edit(path, drive='"0.05, 0.2:1.4:0.2"', points=80, count=4, settle=0, timeout=60)
         loadline.acquire(path, tmp_path / "run.h5")
         assert_off_and_alive(served.circuit)

@@ -24,9 +24,10 @@ from loadline.records.envelope import (
     with_means,
 )
 from loadline.records.phasors import UnusableTraceError
-from loadline.records.traces import clipped_error
+from loadline.records.traces import clipped_error, code_step
 
 _OVERSHOOT = 8  # periods after a step
+_THINNING = 7  # so that the samples which show the ranges reach past the rest before a step
 
 
 def read_recorded_bursts(setup: Setup, bench: Calibration) -> list[Burst]:
@@ -44,7 +45,9 @@ def read_recorded_bursts(setup: Setup, bench: Calibration) -> list[Burst]:
             try:
                 trace = reader.record(files)
                 rows = _step_in(trace, name, setup, bench, manifest.supplies[row])
-                bursts.append(Burst(name, setup.frequency, float(manifest.temperature[row]), *rows))
+                codes = tuple(code_step(setup.volts_of(trace, name)[:, ::_THINNING]))
+                temperature = float(manifest.temperature[row])
+                bursts.append(Burst(name, setup.frequency, temperature, *rows, codes))
             except UnusableTraceError as reason:
                 refused[str(reason)].append(name)
     remarks.issue()

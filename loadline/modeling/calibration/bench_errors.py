@@ -23,6 +23,7 @@ _CHANNELS = ("gate forward", "gate reverse", "drain forward", "drain reverse")
 _UNIFORM = 1 / np.sqrt(3)  # the standard deviation of an error that is only known to be within ±1
 _RANGE_GAP = 1.3  # ranges differ by a factor of 2 or more
 _MOST_RANGES = 16
+UNKNOWN_RANGE = _MOST_RANGES - 1  # the narrowest, which no scope reaches: it has no error
 _FEWEST_SHOWN = 0.9  # share of the records that must show their range
 _MOST_PHASE = 0.1  # radians at the fundamental that a skew may be expected to reach
 

@@ -106,3 +106,12 @@ def calibration_variables(errors: BenchErrors, found: Estimate) -> xr.Dataset:
         },
         coords={"unknown": [errors.unknowns[n].name for n in kept]},
     )
+
+
+def corrected_sizes(errors: BenchErrors, model: xr.Dataset) -> Real:
+    """Return the sizes of the errors that were removed from a model's records; zeros if none."""
+    found = model.get("calibration_error")
+    if found is None or not found.attrs["corrected"]:
+        return np.zeros(len(errors.unknowns))
+    sizes = dict(zip(found["unknown"].values.tolist(), found.values.tolist(), strict=True))
+    return np.array([sizes.get(each.name, 0.0) for each in errors.unknowns])
