@@ -14,7 +14,7 @@ from loadline.circuit.circuit import Circuit, CircuitAt
 from loadline.circuit.transistor import BiasPoint
 from loadline.hb.spectrum import Spectrum
 
-_BATCH_BYTES = 4_000_000  # of Jacobians: enough to hide Python's overhead, and still in the cache
+_BATCH_BYTES = 8_000_000  # of Jacobians: enough to hide Python's overhead, and still in the cache
 _BATCH_POINTS = 20_000  # of rows times levels, which bounds the memory of long sweeps
 _FEWEST_ROWS = 64  # that are worth a thread of their own
 

@@ -3,7 +3,7 @@
 import itertools
 import logging
 import math
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import xarray as xr
@@ -162,7 +162,7 @@ def load_pull(
         phasors=bool(phasors),
         errors=loaded.errors() if uncertainty else None,
     )
-    circuit_at = partial(loaded.circuit, time_domain=time_domain)
+    circuit_at = cache(partial(loaded.circuit, time_domain=time_domain))
     dc_circuit_at = partial(loaded.circuit, time_domain=True) if loaded.knows_device else None
     with batch_runner(scheduler) as runner:
         result = run_campaign(circuit_at, dc_circuit_at, plan, runner, progress)

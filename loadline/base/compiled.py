@@ -12,14 +12,35 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, event
+from numba.core import caching, codegen, compiler, event
 from numba.extending import is_jitted
 
 from loadline.base import lanes
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+
+class _Library(codegen.JITCodeLibrary):
+    """Code that is optimised only as a whole, and not at all where it unpacks arguments."""
+
+    def _optimize_functions(self, ll_module: Any) -> None:
+        ll_module.data_layout = str(self.codegen.target_data)
+        for function in ll_module.functions:
+            if function.name.startswith("_ZN7cpython"):
+                function.add_function_attribute("noinline")
+                function.add_function_attribute("optnone")
+
+
+class _Compiler(compiler.Compiler):
+    def define_pipelines(self) -> Any:
+        state = self.state
+        state.library = _Library(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.enable_object_caching()
+        return super().define_pipelines()
+
+
 _OPTIONS: dict[str, Any] = {
+    "pipeline_class": _Compiler,
     # Sums may be reordered for SIMD, but NaN and infinity, which mark failed points, are kept.
     "fastmath": {"arcp", "contract", "nsz", "reassoc"},
     "error_model": "numpy",

@@ -27,6 +27,7 @@ LANES = 8
 _BYTES = 8 * LANES
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDICES = ir.VectorType(ir.IntType(32), LANES)
+_FUSED = ["contract"]  # a product and a sum may become one instruction
 
 
 def padded(make: Callable[[int], Real], *shape: int) -> Real:
@@ -69,6 +70,11 @@ def _pointer(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> 
     return builder.bitcast(builder.gep(data, [offset]), _VECTOR.as_pointer())
 
 
+def _spread(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return _vector(context, builder, builder.load(builder.gep(data, [offset])), types.float64)
+
+
 def _is_flat(array: Any) -> bool:
     return isinstance(array, types.Array) and (array.dtype, array.layout) == (types.float64, "C")
 
@@ -97,6 +103,23 @@ def store(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
         builder.store(arguments[2], _pointer(context, builder, array, *arguments[:2]), align=8)
 
     return (types.none(array, types.intp, _LANES), generate) if _is_flat(array) else None
+
+
+@intrinsic
+def blend(_: Any, array: Any, offset: Any, stride: Any, weights: Any, first: Any) -> Any:
+    """Return the sum of load(array, offset + n stride) weights.flat[first + n], for n below 4."""
+
+    def generate(context: Any, builder: Any, _: Any, x: Any) -> Any:
+        total = None
+        for n in map(x[1].type, range(4)):
+            place = _pointer(context, builder, array, x[0], builder.add(x[1], builder.mul(n, x[2])))
+            weight = _spread(context, builder, weights, x[3], builder.add(x[4], n))
+            term = builder.fmul(builder.load(place, align=8), weight, flags=_FUSED)
+            total = term if total is None else builder.fadd(total, term, flags=_FUSED)
+        return total
+
+    kinds = array, types.intp, types.intp, weights, types.intp
+    return (_LANES(*kinds), generate) if _is_flat(array) and _is_flat(weights) else None
 
 
 @intrinsic
@@ -134,7 +157,7 @@ def _define(function: Callable[..., Any], instruction: str) -> None:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pairs = zip(arguments, signature.args, strict=True)
         vectors = (_vector(context, builder, *pair) for pair in pairs)
-        return getattr(builder, instruction)(*vectors, flags=["contract"])
+        return getattr(builder, instruction)(*vectors, flags=_FUSED)
 
     def result_type(left: Any, right: Any) -> Any:
         return _LANES if _LANES in (left, right) else None

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from loadline.base.compiled import kernel
-from loadline.base.lanes import LANES, filled, load, store
+from loadline.base.lanes import LANES, blend, filled, load, store
 from loadline.base.typing import Index, Real
 
 SLOPES = 4  # where the slopes of a cell's four B-splines follow their values
@@ -40,7 +40,7 @@ def weigh(
     density, one = (len(guide) - 1) / (high - low), np.uintp(1)
     for n in range(np.uintp(len(x))):
         inside = (x[n] if x[n] < high else high) if x[n] > low else low  # so NaN, too, finds a cell
-        cell = np.uintp(guide[np.uintp((inside - low) * density)])
+        cell = np.uintp(guide[np.uintp(np.int32((inside - low) * density))])
         while cell < last and inside >= breaks[cell + one]:
             cell += one
         t, at = inside - breaks[cell], np.intp(cell) * 4 * LANES
@@ -67,17 +67,16 @@ def evaluate_2d(table: Real, weights: Real, starts: Index, first: int, sums: Rea
     parts, count, _ = sums.shape
     for output in range(0, width, LANES):
         for n in range(np.uintp(min(starts.shape[1], count - first))):
+            corner = (starts[0, n] * across + starts[1, n]) * width + output
+            of_x, of_y = weights[0, n], weights[1, n]
             value = by_x = by_y = filled(0.0)
             for i in range(4):
-                at = ((starts[0, n] + i) * across + starts[1, n]) * width + output
-                row = row_by_y = filled(0.0)
-                for j in range(4):
-                    coefficient = load(table, at + j * width)
-                    row += coefficient * weights[1, n, j]
-                    row_by_y += coefficient * weights[1, n, SLOPES + j]
-                value += row * weights[0, n, i]
-                by_x += row * weights[0, n, SLOPES + i]
-                by_y += row_by_y * weights[0, n, i]
+                at = corner + i * across * width
+                row = blend(table, at, width, of_y, 0)
+                value += row * of_x[i]
+                if parts > 1:
+                    by_x += row * of_x[SLOPES + i]
+                    by_y += blend(table, at, width, of_y, SLOPES) * of_x[i]
             at = (first + np.intp(n)) * width + output
             store(sums, at, value)
             if parts > 1:
@@ -91,21 +90,18 @@ def evaluate_3d(table: Real, weights: Real, starts: Index, first: int, sums: Rea
     _, across, deep, width = table.shape
     parts, count, _ = sums.shape
     for n in range(np.uintp(min(starts.shape[1], count - first))):
+        of_x, of_y, of_z = weights[0, n], weights[1, n], weights[2, n]
         for output in range(0, width, LANES):
             value = by_x = by_y = by_z = filled(0.0)
-            for i in range(4):
-                for j in range(4):
-                    at = ((starts[0, n] + i) * across + starts[1, n] + j) * deep + starts[2, n]
-                    row = row_by_z = filled(0.0)
-                    for k in range(4):
-                        coefficient = load(table, (at + k) * width + output)
-                        row += coefficient * weights[2, n, k]
-                        row_by_z += coefficient * weights[2, n, SLOPES + k]
-                    x, y = weights[0, n, i], weights[1, n, j]
-                    value += row * (x * y)
-                    by_x += row * (weights[0, n, SLOPES + i] * y)
-                    by_y += row * (x * weights[1, n, SLOPES + j])
-                    by_z += row_by_z * (x * y)
+            for corner in range(16):
+                i, j = corner // 4, corner % 4
+                at = ((starts[0, n] + i) * across + starts[1, n] + j) * deep + starts[2, n]
+                row, x, y = blend(table, at * width + output, width, of_z, 0), of_x[i], of_y[j]
+                value += row * (x * y)
+                if parts > 1:
+                    by_x += row * (of_x[SLOPES + i] * y)
+                    by_y += row * (x * of_y[SLOPES + j])
+                    by_z += blend(table, at * width + output, width, of_z, SLOPES) * (x * y)
             at = (first + np.intp(n)) * width + output
             store(sums, at, value)
             if parts > 1:

@@ -22,6 +22,7 @@ CAPACITANCE_AXES = ("capacitance_vgs", "capacitance_vds")
 _PICOFARAD = 1e-12
 _REACH = 0.02  # of an axis: how far the slope at its end is followed
 _MARGIN = 0.1  # of an axis: how far past its end a result is still not flagged
+_NO_SLOPES = np.empty((2, 0, 0, 0, 0))
 
 
 def capacitance_table(vgs: Real, vds: Real, values: Real) -> xr.Dataset:
@@ -97,9 +98,8 @@ class CapacitiveCore(Equations):
 
 def add_displacement(response: Response, table: Real, voltages: Voltages) -> None:
     """Add the current of the capacitances in a `CapacitiveCore.table`."""
-    _add_current(table, voltages.rates, response.displacement)
-    if response.with_derivatives:
-        _add_slopes(table, voltages.rates, response.displacement_slope, response.capacitance)
+    slopes = (response.displacement_slope, response.capacitance) if len(table) > 1 else _NO_SLOPES
+    _add_current(table, voltages.rates, response.displacement, *slopes)
 
 
 def _is_pinched_off(values: Real) -> bool:
@@ -108,24 +108,15 @@ def _is_pinched_off(values: Real) -> bool:
 
 
 @kernel
-def _add_current(table: Real, rates: Real, current: Real) -> None:
+def _add_current(table: Real, rates: Real, current: Real, slope: Real, capacitance: Real) -> None:
+    """Add the current and, if the table has slopes, its derivatives."""
     for point in range(len(rates)):
         for n in range(rates.shape[2]):
+            gate, drain = rates[point, GATE, n], rates[point, DRAIN, n]
             for p in range(2):
-                current[point, p, n] += (
-                    table[0, point, n, 2 * p] * rates[point, GATE, n]
-                    + table[0, point, n, 2 * p + 1] * rates[point, DRAIN, n]
-                )
-
-
-@kernel
-def _add_slopes(table: Real, rates: Real, slope: Real, capacitance: Real) -> None:
-    for point in range(len(rates)):
-        for n in range(rates.shape[2]):
-            for p in range(2):
-                for q in range(2):
-                    capacitance[point, p, q, n] += table[0, point, n, 2 * p + q]
-                    slope[point, p, q, n] += (
-                        table[1 + q, point, n, 2 * p] * rates[point, GATE, n]
-                        + table[1 + q, point, n, 2 * p + 1] * rates[point, DRAIN, n]
-                    )
+                own = table[0, point, n]
+                current[point, p, n] += own[2 * p] * gate + own[2 * p + 1] * drain
+                for q in range(2 if len(table) > 1 else 0):
+                    capacitance[point, p, q, n] += own[2 * p + q]
+                    by_q = table[1 + q, point, n]
+                    slope[point, p, q, n] += by_q[2 * p] * gate + by_q[2 * p + 1] * drain

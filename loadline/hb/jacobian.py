@@ -166,13 +166,14 @@ def _fill_admittance(
             for column in range(size):
                 own[column, p, 0], own[column, p, 1] = dc_gradient[point, p, column], 0.0
         for quantity in range(len(owners)):
-            for at in range(0, width, LANES):
-                weights = load(sensitivity, (point * len(owners) + quantity) * width + at)
-                for column in range(size):
-                    place = (column * ports + owners[quantity]) * width + at
-                    store(
-                        own, place, load(own, place) + weights * gradient[point, quantity, column]
-                    )
+            source = (point * len(owners) + quantity) * width
+            for column in range(size):
+                weight = gradient[point, quantity, column]
+                if weight != 0:  # most quantities depend on few voltages
+                    target = (column * ports + owners[quantity]) * width
+                    for at in range(0, width, LANES):
+                        added = load(own, target + at) + load(sensitivity, source + at) * weight
+                        store(own, target + at, added)
 
 
 @kernel

@@ -56,8 +56,8 @@ def decompose(matrices: Real, pivots: Index, slots: Index, factors: Real) -> Non
                 two = load(columns, second * width + at) * load(_AFTER, LANES - max(rest - at, 0))
                 for j in range(np.uintp(rest), np.uintp(size)):
                     place = np.intp(j) * width + at
-                    both = one * factors[0, j] + two * factors[1, j]
-                    store(columns, place, load(columns, place) - both)
+                    left = load(columns, place) - one * factors[0, j] - two * factors[1, j]
+                    store(columns, place, left)
 
 
 @kernel

@@ -18,6 +18,7 @@ _NEAR = 1e-4
 # After a step this long, relative to the voltages, the Jacobian will likely be renewed.
 _FAR = 0.05
 _FEW_POINTS = 40  # whose derivatives cost less than a second call
+_FEW_UNKNOWNS = 16  # as at DC, where a new Jacobian costs less than a further step
 _SMALLEST_DAMPING = 1 / 100
 # Steps are measured against the AC voltages, plus this share of the DC ones, in case of none.
 _DC_SHARE = 1e-4
@@ -102,7 +103,8 @@ class Newton:
         voltages = Voltages(problem.spectrum, problem.omega[active], trial, held)
         # Where few Jacobians are likely to be renewed, derivatives are found only for those.
         likely = self._poor_guess[active] | ~self._trusted[active] if first else self._far[active]
-        eager = len(active) < _FEW_POINTS or 4 * likely.sum() > len(active)
+        cheap = 2 * trial[0].size <= _FEW_UNKNOWNS
+        eager = cheap or len(active) < _FEW_POINTS or 4 * np.count_nonzero(likely) > len(active)
         response = Response(voltages, problem.elements, eager)
         current = response.total()
         residual, scale = np.empty_like(trial), np.empty(len(active))
@@ -117,7 +119,7 @@ class Newton:
             contraction = length / self._length[active]
             # A step that a stale Jacobian made is never halved: the Jacobian is renewed instead.
             accepted = ~done & ((contraction < 1) | (~self._exact[active] & np.isfinite(length)))
-            refresh = accepted & (contraction > _REUSE_BELOW)
+            refresh = accepted if cheap else accepted & (contraction > _REUSE_BELOW)
         self._voltage[active[done]], self._current[active[done]] = trial[done], current[done]
 
         if len(rows := np.flatnonzero(refresh)):

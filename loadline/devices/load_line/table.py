@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from loadline.base.compiled import kernel, subroutine
+from loadline.base.compiled import kernel
 from loadline.base.spline import Spline
 from loadline.base.typing import Bool, Complex, Index, Real
 from loadline.circuit.transistor import DRAIN, GATE
@@ -48,16 +48,17 @@ class TableSource:
     def add_to(self, response: Response, voltages: Voltages) -> None:
         phasors, slopes = voltages.phasors, response.with_derivatives
         points, ports, lines = phasors.shape
-        drive, turn, turned = _turned(phasors, self.inputs)
+        drive, turns, turned = _turned(phasors, self.inputs)
         parts = self.spline.by_point(drive, turned[:, 1].real, turned[:, 1].imag, slopes=slopes)
         table, stored = parts.view(np.complex128), self.lines
         if len(self.inputs) > 2:
             _superpose(table, stored, turned)
-        _add_current(table, stored, turn, response.phasors)
+        shared = min(stored, lines)
+        response.phasors[:, DRAIN, :shared] += turns[:, :shared] * table[0, :, :shared]
         if slopes:
             orders = self.inputs[:, 1].copy()
             sensitivity = np.zeros((points, 2 * len(orders), lines), complex)
-            _fill_sensitivity(table, stored, drive, turn, turned, orders, sensitivity)
+            _fill_sensitivity(table, stored, drive, turns, turned, orders, sensitivity)
             # The quantities: the real and the imaginary part of each input.
             gradient = np.zeros((points, len(orders), 2, ports, lines), complex)
             for n, (port, k) in enumerate(self.inputs.tolist()):
@@ -84,35 +85,15 @@ class TableSource:
 
 
 def _turned(phasors: Complex, inputs: Index) -> tuple[Real, Complex, Complex]:
-    """Return |Vg1|, P, and each input's U, (points, inputs); zero if it is beyond the spectrum."""
-    drive, turn = np.empty(len(phasors)), np.empty(len(phasors), complex)
-    turned = np.zeros((len(phasors), len(inputs)), complex)
-    _fill_turned(phasors, inputs, drive, turn, turned)
-    return drive, turn, turned
-
-
-@kernel
-def _fill_turned(
-    phasors: Complex, inputs: Index, drive: Real, turn: Complex, turned: Complex
-) -> None:
-    points, _, lines = phasors.shape
-    for point in range(points):
-        gate = phasors[point, GATE, 1]
-        size = np.sqrt(gate.real**2 + gate.imag**2)
-        drive[point] = _LEAST_DRIVE if size < _LEAST_DRIVE else size
-        turn[point] = 1 if size < _LEAST_DRIVE else gate * (1 / size)
-        for n in range(len(inputs)):
-            if inputs[n, 1] < lines:
-                back = _power(turn[point].conjugate(), inputs[n, 1])
-                turned[point, n] = phasors[point, inputs[n, 0], inputs[n, 1]] * back
-
-
-@subroutine
-def _power(base: complex, exponent: int) -> complex:
-    result = 1.0 + 0.0j
-    for _ in range(exponent):
-        result *= base
-    return result
+    """Return |Vg1|, P^k for each k, and each input's U, which is zero beyond the spectrum."""
+    (points, _, lines), (ports, orders) = phasors.shape, inputs.T
+    gate = phasors[:, GATE, 1]
+    drive = np.maximum(np.abs(gate), _LEAST_DRIVE)
+    turns = np.ones((points, max(lines, orders.max() + 1)), complex)
+    turns[:, 1:] = np.where(drive == _LEAST_DRIVE, 1, gate * (1 / drive))[:, None]
+    np.cumprod(turns, axis=1, out=turns)
+    voltages = phasors[:, ports, np.minimum(orders, lines - 1)] * (orders < lines)
+    return drive, turns, np.ascontiguousarray(voltages * turns[:, orders].conj())
 
 
 @kernel
@@ -128,29 +109,20 @@ def _superpose(table: Complex, stored: int, turned: Complex) -> None:
 
 
 @kernel
-def _add_current(table: Complex, stored: int, turn: Complex, current: Complex) -> None:
-    for point in range(len(turn)):
-        rotation = 1.0 + 0.0j
-        for k in range(min(stored, current.shape[2])):
-            current[point, DRAIN, k] += rotation * table[0, point, k]
-            rotation *= turn[point]
-
-
-@kernel
 def _fill_sensitivity(
     table: Complex,
     stored: int,
     drive: Real,
-    turn: Complex,
+    turns: Complex,
     turned: Complex,
     orders: Index,
     sensitivity: Complex,
 ) -> None:
     """Fill in the currents' derivatives by each input's two parts: (points, 2 inputs, lines)."""
     for point in range(len(drive)):
-        rotation, own = 1.0 + 0.0j, table[0, point]
+        own = table[0, point]
         for k in range(min(stored, sensitivity.shape[2])):
-            by_phase = 1j * k * own[k]
+            rotation, by_phase = turns[point, k], 1j * k * own[k]
             for n in range(len(orders) - 1, -1, -1):  # Vg1 comes last, as its phase turns the rest
                 if n > 1:
                     along, across = own[(2 * n - 3) * stored + k], own[(2 * n - 2) * stored + k]
@@ -158,8 +130,7 @@ def _fill_sensitivity(
                     along, across = table[2, point, k], table[3, point, k]
                 else:
                     along, across = table[1, point, k], by_phase * (1 / drive[point])
-                u, p = turned[point, n], _power(turn[point], orders[n])
+                u, p = turned[point, n], turns[point, orders[n]]
                 by_phase += orders[n] * (along * u.imag - across * u.real)
                 sensitivity[point, 2 * n, k] = rotation * (along * p.real - across * p.imag)
                 sensitivity[point, 2 * n + 1, k] = rotation * (along * p.imag + across * p.real)
-            rotation *= turn[point]
