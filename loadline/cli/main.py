@@ -70,8 +70,11 @@ def _root(
     """
 
 
-def build_app() -> typer.Typer:
-    """Return the application, with the commands of every module in `commands`."""
+def build_app(wanted: str = "") -> typer.Typer:
+    """Return the application, with the commands of every module in `commands`.
+
+    If one of them is `wanted`, the other modules' are left out, which saves time.
+    """
     app = typer.Typer(
         name="loadline",
         cls=_CommandsByTopic,
@@ -82,8 +85,14 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
-    for module in pkgutil.iter_modules(commands.__path__):
-        app.add_typer(importlib.import_module(f"{commands.__name__}.{module.name}").app)
+    parts = []
+    for module in sorted(pkgutil.iter_modules(commands.__path__), key=lambda m: m.name != wanted):
+        parts.append(part := importlib.import_module(f"{commands.__name__}.{module.name}").app)
+        if wanted in (each.name or each.callback.__name__ for each in part.registered_commands):
+            parts = [part]
+            break
+    for part in parts:
+        app.add_typer(part)
     return app
 
 
@@ -101,7 +110,7 @@ def run(arguments: Sequence[str]) -> int:
         with warnings.catch_warnings(), new_ledger(), within_memory():
             warnings.simplefilter("default", LoadlineWarning)
             warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
-            build_app()(args=list(arguments), prog_name="loadline")
+            build_app(*arguments[:1])(args=list(arguments), prog_name="loadline")
     except SystemExit as stop:
         return int(stop.code or 0)
     except LoadlineError as error:

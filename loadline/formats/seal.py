@@ -9,7 +9,7 @@ HDF5_SIGNATURE = b"\x89HDF"
 
 _MARK = b"loadline crc"
 _SEAL = struct.Struct("<12sI")  # the mark, and the CRC-32 of all that comes before it
-_BLOCK = 2**22  # bytes
+_BLOCK = 2**18  # bytes
 
 
 def seal_of(content: bytes | memoryview) -> bytes:

@@ -6,7 +6,7 @@ because they take longer over our many small variables than a load-pull takes to
 In netCDF-4 each dimension is an HDF5 dimension scale: its coordinate, or else an empty stand-in.
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any, BinaryIO
 
 import h5py
@@ -75,9 +75,10 @@ def _write_attributes(owner: h5py.HLObject, attributes: Mapping[Any, Any]) -> No
         owner.attrs.create(name, str(value) if isinstance(value, str) else value)
 
 
-def read_netcdf(root: h5py.File) -> xr.Dataset:
-    """Return the dataset that an open file holds, in memory."""
+def read_netcdf(root: h5py.File, check_size: Callable[[int], None]) -> xr.Dataset:
+    """Return the dataset that an open file holds, in memory, if its size in bytes passes."""
     arrays = {name: item for name, item in root.items() if isinstance(item, h5py.Dataset)}
+    check_size(sum(array.nbytes for array in arrays.values()))
     scales = {array.id: name for name, array in arrays.items() if array.is_scale}
     variables: dict[Hashable, xr.Variable] = {}
     for name, array in arrays.items():

@@ -154,13 +154,14 @@ def _has_version(path: PathLike) -> bool:
 def _read(path: PathLike) -> xr.Dataset:
     # Given a path, HDF5 would keep a damaged file open, and on Windows none could replace it.
     with _opened(path) as file, _parsing(path), h5py.File(file, "r") as root:
-        _check_header(root, path)
-        dataset = _converted(read_netcdf(root).drop_vars(_PART, errors="ignore"), _joined)
+        _check_version(root, path)
+        stored = read_netcdf(root, lambda size: _check_size(size, path))
+        dataset = _converted(stored.drop_vars(_PART, errors="ignore"), _joined)
         _check_contents(dataset, json.loads(dataset.attrs.pop("contents", "{}")), path)
     return dataset
 
 
-def _check_header(root: h5py.File, path: PathLike) -> None:
+def _check_version(root: h5py.File, path: PathLike) -> None:
     if "format_version" not in root.attrs:
         raise InputError(f"{path} was not written by loadline: it has no format version.")
     version = int(np.ravel(root.attrs["format_version"])[0])
@@ -169,7 +170,9 @@ def _check_header(root: h5py.File, path: PathLike) -> None:
             f"{path} has format version {version}, which is newer than this loadline reads "
             f"(up to {FORMAT_VERSION}). Upgrade loadline."
         )
-    size = sum(item.nbytes for item in root.values() if isinstance(item, h5py.Dataset))
+
+
+def _check_size(size: int, path: PathLike) -> None:
     check_memory(size, f"{path}, once unpacked,")
     if size > MAX_STORED_BYTES:
         raise InputError(f"{path} unpacks to {size / 2**30:.0f} GiB; the limit is 16 GiB.")
