@@ -33,10 +33,10 @@ class _Library(codegen.JITCodeLibrary):
 
 class _Compiler(compiler.Compiler):
     def define_pipelines(self) -> Any:
-        state = self.state
-        state.library = _Library(state.targetctx.codegen(), state.func_id.func_qualname)
-        state.library.enable_object_caching()
-        return super().define_pipelines()
+        library: Any = _Library
+        self.state.library = library(self.state.targetctx.codegen(), self.state.func_id.func_name)
+        self.state.library.enable_object_caching()
+        return super().define_pipelines()  # type: ignore[no-untyped-call]
 
 
 _OPTIONS: dict[str, Any] = {

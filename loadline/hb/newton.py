@@ -104,7 +104,7 @@ class Newton:
         # Where few Jacobians are likely to be renewed, derivatives are found only for those.
         likely = self._poor_guess[active] | ~self._trusted[active] if first else self._far[active]
         cheap = 2 * trial[0].size <= _FEW_UNKNOWNS
-        eager = cheap or len(active) < _FEW_POINTS or 4 * np.count_nonzero(likely) > len(active)
+        eager = cheap or len(active) < _FEW_POINTS or 4 * int(likely.sum()) > len(active)
         response = Response(voltages, problem.elements, eager)
         current = response.total()
         residual, scale = np.empty_like(trial), np.empty(len(active))
