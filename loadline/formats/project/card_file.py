@@ -79,6 +79,11 @@ def read_card(path: PathLike) -> xr.Dataset:
     }
     if card.capacitances and tables["capacitors"]:
         raise InputError(f"{path} has both 'capacitances' and [capacitors]. Remove one of them.")
+    if card.intrinsic or card.sparameters:
+        raise InputError(
+            f"{path}: a card cannot use [intrinsic] or [sparameters]. Remove them, and give any "
+            "transit delay as 'delay' under [current]."
+        )
     if values.get("alpha3") == 0:
         raise InputError(f"{path}: in 'current.alpha3': it is a width, so it cannot be 0.")
     for axis in ("vgs", "vds"):
