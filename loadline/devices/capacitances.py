@@ -18,6 +18,7 @@ from loadline.hb.state import States, Volts
 
 CAPACITANCES = ("c11", "c12", "c21", "c22")
 CAPACITANCE_AXES = ("capacitance_vgs", "capacitance_vds")
+CHANNEL_STEP = 1.3  # the least factor by which an open channel raises c11
 
 _PICOFARAD = 1e-12
 _REACH = 0.02  # of an axis: how far the slope at its end is followed
@@ -103,8 +104,13 @@ def add_displacement(response: Response, table: Real, voltages: Voltages) -> Non
 
 
 def _is_pinched_off(values: Real) -> bool:
-    """Say whether the capacitances have levelled out at the lowest gate voltages."""
-    return bool(np.abs(values[1] - values[0]).max() <= 0.02 * np.abs(values[0]).max())
+    """Say whether the capacitances have levelled out at the lowest gate voltages, for good.
+
+    They are level in an open channel too, so c11 must rise further up, unless nothing changes.
+    """
+    change, c11 = np.abs(values - values[0]) / np.abs(values[0]).max().clip(1e-30), values[..., 0]
+    opens = np.mean(c11.max(axis=0) > CHANNEL_STEP * c11[0]) >= 0.5
+    return bool(change[1].max() <= 0.02 and (opens or change.max() < 1e-6))
 
 
 @kernel

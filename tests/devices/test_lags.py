@@ -3,16 +3,17 @@
 import numpy as np
 import pytest
 
-from loadline import load, scale_model, simulate, small_signal
+from loadline import load, save, scale_model, simulate, small_signal
 from loadline.base.errors import InputError, LoadlineWarning
 from loadline.circuit.transistor import BiasPoint
 from loadline.devices.assembly import assemble
-from loadline.devices.capacitances import CAPACITANCE_AXES, CAPACITANCES
+from loadline.devices.capacitances import CAPACITANCE_AXES, CAPACITANCES, CapacitiveCore
 from loadline.devices.demo_ku import ku_device
 from loadline.devices.lags import LAG_VARIABLES, lags_of
-from loadline.devices.model import device_of
+from loadline.devices.model import ValidRange, device_of
+from loadline.formats.exporting.notes import range_note
 from loadline.formats.project.device_file import read_device
-from loadline.hb.element import Placed
+from loadline.hb.element import Placed, Voltages
 from loadline.hb.spectrum import Spectrum, harmonics
 from loadline.modeling.deembedding import deembed
 from tests.elements import assert_exact_jacobian, phasors
@@ -126,3 +127,22 @@ def test_the_built_in_transistor_has_its_name_and_is_a_device():
     model = load("demo-gan-ku")
     assert {*CAPACITANCES, *LAG_VARIABLES} <= set(device_of(model))
     assert assemble(model, BiasPoint()).transistor.ports[0].delay == 1.5e-12
+
+
+@pytest.mark.parametrize(("lowest", "flagged"), [(-4.7, False), (-1.9, True)])
+def test_only_a_table_that_reaches_pinch_off_holds_below_it(truth, lowest, flagged):
+    """Cgs is as level in the open channel, but there it is twice as large."""
+    core = CapacitiveCore.of(truth.sel(capacitance_vgs=slice(lowest, None)))
+    swing = np.array([[[-2.35, 4], [25, 0]]], complex)
+    assert core.outside(Voltages(harmonics(1), np.array([[0, 1e9]]), swing)).item() == flagged
+    valid = ValidRange(drive=3.0).within(*core.limits)
+    assert ("Vgs from -2.3" in range_note(valid)) == flagged
+
+
+def test_a_card_refuses_the_lags_that_it_would_ignore(tmp_path):
+    card = tmp_path / "card.toml"
+    save(load("cgh40045f"), card)
+    own, device = card.read_text("utf-8"), device_file(tmp_path, "ri = 2").read_text()
+    card.write_text(own.replace("[current]", f"{device}\n[current]"), "utf-8")
+    with pytest.raises(InputError, match=r"a card cannot use \[intrinsic\]"):
+        load(card)

@@ -45,5 +45,5 @@ def sweep_advice(lines: LoadLines, region: Region, excursions: Excursions) -> st
     return " ".join(advice) or (
         "They dissipate more than any record, as into a near short, or their waveforms reach "
         "voltages that the load lines or the capacitance table do not. Measure lower loads or a "
-        "larger swing, or inject harmonics."
+        "larger swing, inject harmonics, or measure S-parameters over a wider range of biases."
     )

@@ -73,7 +73,8 @@ def range_note(valid: ValidRange) -> str:
     limits, spans = [], {"Vgs": valid.vgs, "Vds": valid.vds}
     if math.isfinite(valid.drive):
         limits.append(f"a gate drive up to {valid.drive:.3g} V peak")
-        del spans["Vgs"]
+        if math.isinf(valid.vgs[0]):  # else the capacitances end above pinch-off
+            del spans["Vgs"]
     for name, (low, high) in spans.items():
         if math.isfinite(high):
             start = f"from {low:.3g}" if math.isfinite(low) else "up"

@@ -7,12 +7,11 @@ import xarray as xr
 from scipy.interpolate import make_interp_spline
 
 from loadline.base.typing import Real
-from loadline.devices.capacitances import CAPACITANCE_AXES
+from loadline.devices.capacitances import CAPACITANCE_AXES, CHANNEL_STEP
 
 # What gm may differ by between microwaves and a few megahertz, with the analyser's own error.
 _DISPERSION = 0.004
 _SAME_VOLTAGE = 0.01  # of the range of the S-parameters' biases
-_LEAST_STEP = 1.3  # the factor by which an open channel raises Cgs
 
 
 class Transconductance(NamedTuple):
@@ -49,7 +48,7 @@ def threshold_at(device: xr.Dataset, vd_dc: float) -> float:
         return np.nan
     gate, drain = CAPACITANCE_AXES
     c11 = device["c11"].sel({drain: vd_dc}, method="nearest").values
-    if not c11.max() > _LEAST_STEP * c11[0]:
+    if not c11.max() > CHANNEL_STEP * c11[0]:
         return np.nan
     # The node after it, so that a coarse table cannot put the threshold too low.
     return float(device[gate].values[np.argmax(c11 > (c11[0] + c11.max()) / 2)])
