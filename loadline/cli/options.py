@@ -15,9 +15,13 @@ UNCONVERGED = 1
 
 
 def quantity(flag: str, unit: str, text: str) -> Any:
-    """Return an option that takes one number, with or without a unit."""
+    """Return an option that takes one number, with or without a unit.
+
+    The help shows its default, unless `text` states that itself.
+    """
     parse: Callable[[Any], float] = lambda value: parse_quantity(str(value), unit)  # noqa: E731
-    return typer.Option(flag, parser=parse, metavar=unit.upper() or "NUMBER", help=text)
+    metavar, shown = unit.upper() or "NUMBER", "[default" not in text
+    return typer.Option(flag, parser=parse, metavar=metavar, help=text, show_default=shown)
 
 
 def impedance(text: str) -> Any:

@@ -162,7 +162,9 @@ def modulated(
         float | None,
         quantity("--sample-rate", "Hz", "The sample rate of a file that has no times."),
     ] = None,
-    bandwidth: Annotated[float, quantity("--bandwidth", "Hz", "The channel spacing.")] = 10e6,
+    bandwidth: Annotated[
+        float, quantity("--bandwidth", "Hz", "The channel spacing [default: 10MHz].")
+    ] = 10e6,
     measured_bandwidth: Annotated[
         float | None,
         quantity(
