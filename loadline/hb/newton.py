@@ -11,14 +11,15 @@ from loadline.hb.element import Element, Held, Response, Voltages
 from loadline.hb.jacobian import Factors
 from loadline.hb.spectrum import Spectrum
 
-# A factorisation is used again while each step is this much shorter than the last.
-_REUSE_BELOW = 0.08
+# A factorisation is used again if, as fast as the steps shrink, so many more will converge.
+_STEPS_WORTH_A_JACOBIAN = 3
 # The last solution's factorisation serves for a guess that is this near, relative to its size.
-_NEAR = 1e-4
+_NEAR = 4e-4
 # After a step this long, relative to the voltages, the Jacobian will likely be renewed.
 _FAR = 0.05
 _FEW_POINTS = 40  # whose derivatives cost less than a second call
-_FEW_UNKNOWNS = 16  # as at DC, where a new Jacobian costs less than a further step
+# The next step may shrink this many times more slowly than the last, and to no less than this.
+_CAUTION, _LEAST_CONTRACTION = 4, 0.02
 _SMALLEST_DAMPING = 1 / 100
 # Steps are measured against the AC voltages, plus this share of the DC ones, in case of none.
 _DC_SHARE = 1e-4
@@ -61,7 +62,9 @@ class Newton:
 
     A step is accepted if the next one, by the same Jacobian, is shorter (Deuflhard's natural
     monotonicity test), and else halved. A point has converged when that next step is below
-    `tolerance` times its AC voltages. One that diverges or overflows drops out alone.
+    `tolerance` times its AC voltages. It has also if the steps shrink so fast that the one after
+    will be: the step δV is then taken unchecked, with the network's own δI = Z⁻¹ (F - δV).
+    A point that diverges or overflows drops out alone.
     """
 
     def __init__(self, problem: Problem, tolerance: float) -> None:
@@ -69,6 +72,7 @@ class Newton:
         self.problem = problem
         self._tolerance = tolerance
         self._factors = Factors(*problem.rest.shape)
+        self._admittance, self._has_admittance = _inverse(problem.impedance)
         self._trusted = np.zeros(points, bool)  # whether the factors led to the last solution
         # Each point's trial is base - damping * step.
         self._open, self._base, self._step = np.zeros((3, *problem.rest.shape), complex)
@@ -103,8 +107,7 @@ class Newton:
         voltages = Voltages(problem.spectrum, problem.omega[active], trial, held)
         # Where few Jacobians are likely to be renewed, derivatives are found only for those.
         likely = self._poor_guess[active] | ~self._trusted[active] if first else self._far[active]
-        cheap = 2 * trial[0].size <= _FEW_UNKNOWNS
-        eager = cheap or len(active) < _FEW_POINTS or 4 * int(likely.sum()) > len(active)
+        eager = len(active) < _FEW_POINTS or 4 * int(likely.sum()) > len(active)
         response = Response(voltages, problem.elements, eager)
         current = response.total()
         residual, scale = np.empty_like(trial), np.empty(len(active))
@@ -112,14 +115,21 @@ class Newton:
         stale = likely if first else np.zeros_like(likely)  # whose factors are not worth a try
         step = np.zeros_like(residual) if stale.all() else self._factors.solve(active, residual)
         length = np.where(stale, np.inf, _norm(step))
-        done = np.isfinite(length) & (length <= self._tolerance * scale)
+        allowed = self._tolerance * scale
+        done = np.isfinite(length) & (length <= allowed)
         if first:
             accepted, refresh = ~done, ~done & ~(length < _NEAR * scale)
         else:
             contraction = length / self._length[active]
+            nearly = length * np.maximum(_CAUTION * contraction, _LEAST_CONTRACTION) < allowed
+            if len(rows := np.flatnonzero(nearly & ~done & self._has_admittance[active])):
+                drop = residual[rows] - step[rows]
+                current[rows] -= np.einsum("nkpq,nqk->npk", self._admittance[active[rows]], drop)
+                trial[rows] -= step[rows]
+                done[rows] = True
             # A step that a stale Jacobian made is never halved: the Jacobian is renewed instead.
             accepted = ~done & ((contraction < 1) | (~self._exact[active] & np.isfinite(length)))
-            refresh = accepted if cheap else accepted & (contraction > _REUSE_BELOW)
+            refresh = accepted & (length * contraction**_STEPS_WORTH_A_JACOBIAN > allowed)
         self._voltage[active[done]], self._current[active[done]] = trial[done], current[done]
 
         if len(rows := np.flatnonzero(refresh)):
@@ -165,6 +175,14 @@ def _fill_residual(
                 residual[point, p, k] = total
                 ac += own.real**2 + own.imag**2 if k else 0.0
         scale[point] = np.sqrt(ac) + _DC_SHARE * np.sqrt(dc) + _LEAST_SCALE
+
+
+def _inverse(impedance: Complex) -> tuple[Complex, Bool]:
+    """Return Z⁻¹ at each line, and for each point whether it exists: a short circuit has none."""
+    with np.errstate(all="ignore"):
+        rounding = 1e-10 + 1e-13 * np.abs(impedance).max(axis=(-2, -1), keepdims=True)  # Ω
+        inverse = np.linalg.inv(impedance + rounding * np.eye(impedance.shape[-1]))
+        return inverse, np.all(np.abs(inverse) * rounding < 1e-5, axis=(1, 2, 3))
 
 
 def _norm(phasors: Complex) -> Real:

@@ -15,8 +15,9 @@ from loadline.circuit.circuit import Circuit
 from loadline.circuit.transistor import BiasPoint
 from loadline.devices.assembly import assemble
 from loadline.devices.capacitances import CapacitiveCore, capacitance_table
-from loadline.devices.parasitics import parasitic_shell
+from loadline.devices.parasitics import PARASITICS, parasitic_shell
 from loadline.hb.continuation import sweep
+from loadline.hb.element import Response
 from loadline.hb.newton import Problem
 from loadline.hb.spectrum import Spectrum, harmonics
 
@@ -171,6 +172,21 @@ def test_a_sweep_equals_its_levels_solved_alone_and_tightly(truth):
     chained = steady_state(fet, around[:1], levels[None])
     alone = steady_state(fet, around, levels[:, None], tolerance=1e-12)
     np.testing.assert_allclose(chained.voltage[0], alone.voltage[:, 0], atol=1e-4)
+
+
+@pytest.mark.parametrize("second_harmonic", [50, 0, 1e12])
+@pytest.mark.parametrize("has_parasitics", [True, False])
+def test_the_currents_are_those_of_the_voltages_after_an_unchecked_last_step(
+    truth, has_parasitics, second_harmonic
+):
+    fet = assemble(truth.drop_vars([] if has_parasitics else list(PARASITICS), errors="ignore"))
+    around = Terminations.matched(harmonics(10), np.full((30, 1), 4e9), fet)
+    around.impedance[:, 1, 1], around.drive[:, 1, 0] = np.linspace(10, 150, 30) + 30j, 1
+    around.impedance[:, 2, 1] = second_harmonic
+    state = steady_state(fet, around, np.tile(np.geomspace(0.5, 6, 20), (30, 1)))
+    own = Response(state.voltages, fet.elements).total()
+    miss = abs(state.port_current.reshape(own.shape) - own).max(axis=(1, 2))
+    assert (miss < 3e-6 * abs(own).max(axis=(1, 2))).all()
 
 
 def test_a_point_does_not_depend_on_the_others_in_its_batch(demo_model):
