@@ -9,6 +9,7 @@ sparameters/manifest.csv, and its bursts give the pulses and the two-tone result
 
 import sys
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ import pandas as pd
 import xarray as xr
 
 import loadline
+from benchmarks.trial import sized
 from loadline.circuit.transistor import BiasPoint
 from loadline.devices.demo_device import demo_device
 from loadline.devices.demo_ku import ku_device
@@ -69,7 +71,8 @@ def reference(folder: Path) -> None:
 def from_measurements(folder: Path) -> None:
     expected = pd.read_csv(folder / "expected.csv")
     device = loadline.extract_device(folder / "sparameters" / "manifest.csv")
-    model = loadline.build_model(folder / "phasors.csv", device=device)
+    bursts = folder / "bursts" / "manifest.csv"  # which change no single-tone result
+    model = loadline.build_model(folder / "phasors.csv", device=device, bursts=bursts)
     result, inside = loadline.simulate(model, folder / "cases.csv"), expected["inside"] == 1
     for frequency in np.unique(result["frequency"]):
         chosen = inside & (result["frequency"].values == frequency)
@@ -78,8 +81,6 @@ def from_measurements(folder: Path) -> None:
         model.drop_vars(LAG_VARIABLES, errors="ignore"), folder / "cases.csv"
     )
     row(f"{frequency / 1e9:g} GHz, with τ, Ri and Rgd left out", prompt, expected, chosen)
-    bursts = folder / "bursts" / "manifest.csv"
-    model = loadline.build_model(folder / "phasors.csv", device=device, bursts=bursts)
     print("Pulses: {:.3f} dB and {:.2f} % of Id0".format(*pulse_errors(model, folder)))
     print("Two tones: {:.2f} dB, and IM3 {:.2f} dB\n".format(*two_tone_errors(model, folder)))
 
@@ -101,11 +102,15 @@ def effects_on_charges() -> None:
 def built_in() -> None:
     gan, gaas = demo_device(), demo_device("demo-gaas")
     bar, shorted = power_bar(gan), sweeps(29, scale=0.35, zload2=0.5)
-    run = simulated_run(gan)
+    tiny = {"loads": 12, "levels": 6}
+    run_of, at_corner = (
+        partial(simulated_run, **sized(full, tiny)) for full in ({}, {"loads": 36, "levels": 8})
+    )
+    run = run_of(gan)
     model = loadline.build_model(run, device=gan)
-    tuned = [run, simulated_run(gan, injection=0.25, seed=1)]
-    corners = [simulated_run(gan, BiasPoint(*each), loads=36, levels=8) for each in CORNERS]
-    for label, records, truth, cases in (
+    tuned = [run, run_of(gan, injection=0.25, seed=1)]
+    corners = [at_corner(gan, BiasPoint(*each)) for each in CORNERS]
+    rows = (
         ("720 records", run, gan, sweeps()),
         ("a fifth of them", run.isel(record=slice(0, None, 5)), gan, sweeps()),
         ("second harmonic at 2 + j120 Ω", run, gan, sweeps(zload2=2 + 120j)),
@@ -116,9 +121,10 @@ def built_in() -> None:
             gan,
             sweeps(15, vg_dc=-2.35, vd_dc=24, temperature=55),
         ),
-        ("a 50 V, 3.2 A bar, second harmonic shorted", simulated_run(bar, top=3.6), bar, shorted),
-        ("`demo-gaas`, 2 V", simulated_run(gaas), gaas, sweeps(2)),
-    ):
+        ("a 50 V, 3.2 A bar, second harmonic shorted", run_of(bar, top=3.6), bar, shorted),
+        ("`demo-gaas`, 2 V", run_of(gaas), gaas, sweeps(2)),
+    )
+    for label, records, truth, cases in sized(rows, rows[:1]):
         built = model if records is run else loadline.build_model(records, device=truth)
         row(label, loadline.simulate(built, cases), loadline.simulate(truth, cases))
     cases = sweeps(19, scale=0.5)

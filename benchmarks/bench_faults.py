@@ -26,6 +26,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks.trial import sized
 from loadline.api.bench import acquire, serve_bench
 from loadline.base.errors import LoadlineError, LoadlineWarning
 from loadline.base.power import Z0
@@ -285,7 +286,9 @@ def _confirmed(records):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--runs", type=int, default=1000, help="runs in which the mishap strikes")
+    parser.add_argument(
+        "--runs", type=int, default=sized(1000, 1), help="runs in which the mishap strikes"
+    )
     parser.add_argument("--first-seed", type=int, default=0)
     options = parser.parse_args()
     logging.disable(logging.INFO)

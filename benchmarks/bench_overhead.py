@@ -18,20 +18,22 @@ from pathlib import Path
 from unittest import mock
 
 from benchmarks.bench_faults import edit
+from benchmarks.trial import sized
 from loadline.api.bench import acquire, serve_bench
 
 PEER_POINTS = 100
+TINY_PLAN = {"drive": [0.2], "points": 3, "phases": 1, "injection": [1]}
 
 
 def serve(path, ready, stop):
-    with serve_bench(path, supply="e36300"):
+    with serve_bench(path, supply="e36300", short=sized(False, True)):
         ready.set()
         stop.wait()
 
 
 def ours(bench, kind):
     """Return the points, and the CPU, disk and wall time of each in s."""
-    edit(bench, kind=f'"{kind}"', settle=0)
+    edit(bench, kind=f'"{kind}"', settle=0, **sized({}, TINY_PLAN))
     flush, waits = os.fsync, []
 
     def timed_flush(descriptor):
@@ -58,14 +60,14 @@ def peer(bench):
     scope = KeysightDSOX1102G(sections["scope"]["address"], **visa)
     supply = KeysightE36312A(sections["drain_supply"]["address"], **visa)
     cpu, wall = time.process_time(), time.perf_counter()
-    for point in range(PEER_POINTS):
+    for point in range(points := sized(PEER_POINTS, 2)):
         generator.ch_2.amplitude, generator.ch_2.phase = 0.1, point
         _ = [(output.voltage, output.current) for output in (supply.ch_2, supply.ch_3)]
         scope.single()
         for channel in ("channel1", "channel2") * 2:
             scope.download_data(channel, 1000)
     spent = (time.process_time() - cpu, 0.0, time.perf_counter() - wall)
-    return PEER_POINTS, *(seconds / PEER_POINTS for seconds in spent)
+    return points, *(seconds / points for seconds in spent)
 
 
 def main():

@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.bench_faults import edit
+from benchmarks.trial import sized
 from loadline.api.bench import acquire, serve_bench
 from loadline.api.models import build_model
 from loadline.api.simulation import simulate
@@ -33,7 +34,7 @@ PLANS = {
 
 def cases():
     """Return 61 loads out to |Γ| = 0.8, each from small signal to deep compression."""
-    n = np.arange(61)
+    n = np.arange(sized(61, 3))
     loads = impedance(0.8 * np.sqrt(n / n[-1]) * np.exp(2.39996j * n))
     zload, pavs = np.meshgrid(loads, [-10, 0, 5, 10, 13, 16, 18, 20])
     return {"frequency": 4e9, "pavs_dbm": pavs.ravel(), "zload": zload.ravel()}
@@ -64,7 +65,7 @@ def measure(folder, options, edits):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--dialects", action="store_true")
-    plans = PLANS
+    plans = sized(PLANS, {"tiny": ({"short": True}, {"drive": [0.2, 0.6, 1.2], "points": 24})})
     if parser.parse_args().dialects:
         tables = (GENERATORS, SCOPES, SUPPLIES)
         benches = itertools.islice(

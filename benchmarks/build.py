@@ -21,6 +21,7 @@ import numpy as np
 
 import loadline
 from benchmarks.loadpull_speed import DRIVES, EMFS, MODULE, Stopwatch, with_vacask
+from benchmarks.trial import sized, status
 from loadline.formats.project.setup_file import Setup
 from loadline.formats.toml_file import read_toml
 from tests.simulators import compile_veriloga
@@ -47,8 +48,8 @@ def build(setup: Path, device: Path, method: str, output: Path) -> Cost:
         text=True,
     )
     said = process.stdout.read()
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
+    _, failed, usage = os.wait4(process.pid, 0)
+    if failed:
         sys.exit(said)
     records = int(re.search(r": (\d+) records at", said)[1])
     return Cost(records, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024)
@@ -72,10 +73,11 @@ def main(setup: Path, device: Path) -> int:
         output, module = Path(scratch, "model.h5"), Path(scratch, "plain.va")
         build(setup, device, "waveform", output)  # which may compile the kernels
         model = loadline.load(output)
-        loads = loadline.load_pull(model, FREQUENCY, pavs_dbm=DRIVES)["zload"].values.ravel()
+        pull = loadline.load_pull(model, FREQUENCY, pavs_dbm=DRIVES, loads=sized(227, 2))
+        loads = pull["zload"].values.ravel()
         module.write_text(MODULE)
         osdi = compile_veriloga(module)
-        for _ in range(TURNS):
+        for _ in range(sized(TURNS, 1)):
             turns.append(build(setup, device, "waveform", output))
             timed("peer", with_vacask, osdi, model, FREQUENCY, loads, EMFS)
         usual = turns[0]._replace(seconds=np.mean([turn.seconds for turn in turns]))
@@ -96,7 +98,7 @@ def main(setup: Path, device: Path) -> int:
     growth = large.seconds / usual.seconds
     print(f"Ten times the records cost {growth:.1f} times as much.")
     missed = usual.seconds > MOST_SHARE * peer, usual.peak_bytes > MOST_BYTES, growth > MOST_GROWTH
-    return int(any(missed))
+    return status(any(missed))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Time ``loadline extract``, files in to files out, on 3,000 simulated biases and on any given.
 
-python benchmarks/extraction.py [SPARAMETERS ...]
+python -m benchmarks.extraction [SPARAMETERS ...]
 
 Beside it, scikit-rf reads the same files, and SciPy fits the same circuit one bias at a time.
 For each that is given, it also prints the errors of docs/accuracy.md.
@@ -17,13 +17,12 @@ import skrf
 import xarray as xr
 from scipy.optimize import least_squares
 
+from benchmarks.trial import sized, status
 from loadline.formats.networks.sparameters import read_sparameters
 from loadline.formats.project.store import load
 from loadline.modeling.small_signal.circuit_fit import CircuitFit, fit_elements
 from loadline.modeling.small_signal.shell import Shell
 from loadline.modeling.small_signal.sweep import Sweep
-
-sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.modeling.small_signal.symmetric_fet import PARASITICS, SymmetricFet, write_manifest
 
 TARGET, LARGE_TARGET, MEMORY_TARGET = 15.0, 120.0, 2000.0  # s, s, MB
@@ -87,25 +86,27 @@ def main(sources: list[str]) -> int:
             print_errors(load(folder / "out" / "model.h5"))
             missed |= seconds > TARGET
         gate, drain = np.linspace(-2.2, 0.25, 50), np.linspace(-0.5, 2.45, 60).round(2)
-        measured = SymmetricFet().measure(gate, drain, np.linspace(2.5e9, 65e9, 201), noise=5e-4)
+        frequency, some = np.linspace(2.5e9, 65e9, sized(201, 11)), slice(None, None, sized(1, 5))
+        measured = SymmetricFet().measure(gate[some], drain[some], frequency, noise=5e-4)
         seconds, megabytes = (
             extract(write_manifest(measured, folder), folder / "out"),
             peak_megabytes(),
         )
-        print(f"3,000 biases x 201 frequencies: {seconds:.1f} s, {megabytes:.0f} MB")
+        size = f"{measured.sizes['bias']:,} biases x {len(frequency)} frequencies"
+        print(f"{size}: {seconds:.1f} s, {megabytes:.0f} MB")
 
-        sweep = Sweep.from_dataset(measured).thinned(PEER_BIASES, 201)
+        sweep = Sweep.from_dataset(measured).thinned(sized(PEER_BIASES, 2), 201)
         shell = Shell.of(PARASITICS, sweep.omega)
         for label, work in {
             "reading, loadline": lambda: read_sparameters(folder),
             "reading, scikit-rf": lambda: read_with_scikit_rf(folder),
-            f"fitting {PEER_BIASES} biases, loadline": lambda: fit_elements(sweep, shell, "delay"),
-            f"fitting {PEER_BIASES} biases, SciPy": lambda: fit_with_scipy(sweep, shell),
+            f"fitting {len(sweep)} biases, loadline": lambda: fit_elements(sweep, shell, "delay"),
+            f"fitting {len(sweep)} biases, SciPy": lambda: fit_with_scipy(sweep, shell),
         }.items():
             start = time.perf_counter()
             work()
             print(f"  {label:30}{time.perf_counter() - start:6.2f} s")
-    return int(missed or seconds > LARGE_TARGET or megabytes > MEMORY_TARGET)
+    return status(missed or seconds > LARGE_TARGET or megabytes > MEMORY_TARGET)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Fit the three compact models to I/V files, and compare their errors and their times.
 
-python benchmarks/fit.py [IVFILE ...]
+python -m benchmarks.fit [IVFILE ...]
 
 Without files it fits the simulated curves of the built-in GaN transistor. Beside each fit, SciPy's
 `curve_fit` takes the same equation in one stage, from the published values of a built-in card.
@@ -15,6 +15,7 @@ import numpy as np
 import xarray as xr
 from scipy.optimize import curve_fit
 
+from benchmarks.trial import sized, status
 from loadline.api.cards import fit_card
 from loadline.api.files import load
 from loadline.api.simulation import iv_curves
@@ -48,7 +49,7 @@ def peer(card: xr.Dataset) -> str:
     with warnings.catch_warnings(action="ignore"):
         try:
             values, _ = curve_fit(
-                current, voltages, card["data_id"], list(start.values()), maxfev=20_000
+                current, voltages, card["data_id"], list(start.values()), maxfev=sized(20_000, 200)
             )
             outcome = f"{error_pct(current(voltages, *values), card['data_id']):.2f} %"
         except RuntimeError:
@@ -61,7 +62,8 @@ def compare(name: str, data: Path | xr.Dataset) -> float:
     print(f"{name}: rms errors in % of each peak")
     print(f"{'':16}    id  worst     gm    gm2    gm3   time    CPU  curve_fit")
     times = []
-    for model, weights in [*((model, {}) for model in EQUATIONS), ("ochoa", WEIGHTS)]:
+    fits = [*((model, {}) for model in EQUATIONS), ("ochoa", WEIGHTS)]
+    for model, weights in sized(fits, [("angelov", {})]):
         began, used = time.perf_counter(), time.process_time()
         card = fit_card(data, equation=model, **weights)
         times.append(time.perf_counter() - began)
@@ -81,7 +83,7 @@ def main() -> int:
         sources["demo-gan, simulated"] = iv_curves("demo-gan", *grid)
     longest = max([compare(name, data) for name, data in sources.items()])
     print(f"The longest fit took {longest:.1f} s; the target is {TARGET:.0f} s.")
-    return int(longest > TARGET)
+    return status(longest > TARGET)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Time a million-point load-pull beside a small one over the same band, and take its peak memory.
 
-python benchmarks/loadpull_scale.py MODEL [POINTS]
+python -m benchmarks.loadpull_scale MODEL [POINTS]
 
 Each runs in a process of its own, after a warm-up that loads the compiled kernels. The cost is CPU
 time, and leaves out the writing of the CSV file; the peak memory includes it.
@@ -17,6 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.trial import sized, status
 from loadline.api.files import load, save
 from loadline.api.loadpull import load_pull
 
@@ -42,7 +43,7 @@ def measure(name: str, frequencies: int) -> tuple[float, int]:
     load_pull(model, 4e9, DRIVES, loads=20)
     band = 2e9 + 10e9 * (np.arange(frequencies) + 0.5) / frequencies
     wall, cpu = time.perf_counter(), time.process_time()
-    result = load_pull(model, band, DRIVES, loads=LOADS, phasors=False)
+    result = load_pull(model, band, DRIVES, loads=sized(LOADS, 2), phasors=False)
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
     with tempfile.TemporaryDirectory() as folder:
         save(result, Path(folder, "out.csv"))
@@ -64,10 +65,10 @@ def main(name: str, points: int) -> int:
         sizes = 6, math.ceil(points / (LOADS * len(DRIVES)))
         (small, _), (large, peak) = pool.map(measure, [name] * 2, sizes)
     print(f"A point of the large run costs {large / small:.2f} times one of the small run.")
-    return int(peak > MOST_BYTES or large > MOST_RATIO * small)
+    return status(peak > MOST_BYTES or large > MOST_RATIO * small)
 
 
 if __name__ == "__main__":
     if len(sys.argv) < 2:
         sys.exit(__doc__)
-    sys.exit(main(sys.argv[1], int(sys.argv[2]) if len(sys.argv) > 2 else 1_000_000))
+    sys.exit(main(sys.argv[1], int(sys.argv[2]) if len(sys.argv) > 2 else sized(1_000_000, 1)))

@@ -24,6 +24,7 @@ import numpy as np
 import xarray as xr
 
 import loadline
+from benchmarks.trial import sized, status
 from loadline.analysis.steady_state import Terminations, steady_state
 from loadline.analysis.variables import figures_of
 from loadline.base.power import power, source_emf, to_dbm
@@ -130,8 +131,8 @@ def with_loadline(
 def main(name: str) -> int:
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     warnings.simplefilter("ignore", loadline.LoadlineWarning)
-    model, timed = loadline.load(name), Stopwatch()
-    pull = partial(loadline.load_pull, model, pavs_dbm=DRIVES, phasors=False)
+    model, timed, count = loadline.load(name), Stopwatch(), sized(227, 2)
+    pull = partial(loadline.load_pull, model, pavs_dbm=DRIVES, loads=count, phasors=False)
     loads = pull(FREQUENCIES[0])["zload"].values.ravel()
     gaps, slacks = [], []
     with tempfile.TemporaryDirectory() as scratch:
@@ -142,13 +143,13 @@ def main(name: str) -> int:
         with_loadline(card, FREQUENCIES[0], loads)
         osdi = compile_veriloga(folder / "plain.va")
         command = [sys.executable, "-m", "loadline", "loadpull", name, "--pavs", "0:18:1"]
-        command += ["-o", str(folder / "out.h5"), "--frequency"]
+        command += ["--loads", str(count), "-o", str(folder / "out.h5"), "--frequency"]
         # An installed package has its bytecode, and a first run has no compiled kernels.
         installed = {key: text for key, text in os.environ.items() if "BYTECODE" not in key}
-        installed["NUMBA_CACHE_DIR"] = str(folder / "kernels")
+        installed |= sized({"NUMBA_CACHE_DIR": str(folder / "kernels")}, {})
         run = partial(subprocess.run, check=True, capture_output=True, env=installed)
         timed("first", run, [*command, "4GHz"])
-        for frequency in FREQUENCIES:
+        for frequency in sized(FREQUENCIES, FREQUENCIES[:1]):
             timed("peer start", with_vacask, osdi, model, frequency, loads[:1], EMFS[:1])
             timed("command", run, [*command, str(frequency)])
             plain = timed("plain", with_loadline, card, frequency, loads)
@@ -179,7 +180,7 @@ def main(name: str) -> int:
         f"MODEL in VACASK's loads: {np.isnan(slacks).sum()} of {np.size(slacks)} did not converge"
     )
     print(f"MODEL: {int(pulled['converged'].sum())} of {pulled['converged'].size} converged")
-    return int(peer / timed.mean("command") < TARGET)
+    return status(peer / timed.mean("command") < TARGET)
 
 
 if __name__ == "__main__":

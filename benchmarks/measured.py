@@ -16,6 +16,7 @@ from scipy.interpolate import BSpline
 from scipy.io import loadmat
 
 import loadline
+from benchmarks.trial import sized
 from loadline.base.power import power
 from loadline.base.spline import DEGREE, clamped
 from loadline.hb.spectrum import harmonics
@@ -69,6 +70,8 @@ def from_few_loads(run: xr.Dataset, table: pd.DataFrame) -> tuple[xr.Dataset, xr
 
 def amplifier(folder: Path) -> None:
     run, table = read_amplifier(folder)
+    some = (table["frequency_ghz"] - table["frequency_ghz"].median()).abs() < sized(np.inf, 0.6)
+    run, table = run.isel(record=some.to_numpy()), table[some]
     row("the other 161 loads", *from_few_loads(run, table))
     for label, column in (("10.4 GHz", "frequency_ghz"), ("the middle bias", "idq_ma")):
         left_out = (table[column] == table[column].median()).to_numpy()
@@ -77,8 +80,8 @@ def amplifier(folder: Path) -> None:
 
 
 def simulated() -> None:
-    unseen = loadline.simulate("demo-gan", cases(50, np.arange(-5, 24, 3.5), turn=1.0))
-    for count in (7, 19, 60):
+    unseen = loadline.simulate("demo-gan", cases(sized(50, 3), np.arange(-5, 24, 3.5), turn=1.0))
+    for count in sized((7, 19, 60), (7,)):
         seen = loadline.simulate("demo-gan", cases(count, np.arange(-6, 25, 2)))
         row(f"{count} loads", *predicted(seen, unseen))
 

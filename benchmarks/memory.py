@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 import loadline
+from benchmarks.trial import sized
 from loadline.devices.demo_device import demo_device
 from loadline.formats.tables.burst_files import read_bursts
 from loadline.modeling.bursts.building import with_time_constants
@@ -32,7 +33,7 @@ def seconds(work: Callable[[], object]) -> float:
 
 
 def growth(what: str, size: int, prepared: Callable[[int], Callable[[], object]]) -> None:
-    small, large = (seconds(prepared(each)) for each in (size, 10 * size))
+    small, large = (seconds(prepared(each)) for each in (size, sized(10, 1) * size))
     print(
         f"| {what} | {size:,} | {small:.2f} s | {large:.2f} s | {large / small:.1f} |", flush=True
     )
@@ -56,7 +57,7 @@ def pulsing(folder: Path, transistors: int) -> Callable[[], object]:
 
 
 def fitting(folder: Path, bursts: int) -> Callable[[], object]:
-    model = loadline.build_model(simulated_run(TRUTH, loads=30, levels=9), device=TRUTH)
+    model = loadline.build_model(simulated_run(TRUTH, loads=sized(30, 12), levels=9), device=TRUTH)
     steps = np.random.default_rng(0).uniform((-2, 10), (6, 110), (bursts // 2, 2))
     measured = read_bursts(write_bursts(TRUTH, folder, steps))
     return lambda: with_time_constants(model, measured)
@@ -71,7 +72,7 @@ def main() -> None:
         alone = seconds(lambda: loadline.pulse(TRUTH, CASE, TIMES))
         print(f"A pulse of 1 ms at {len(TIMES)} times takes {alone:.2f} s.\n")
         print("| what grows | from | time | at ten times | ratio |\n|---|---|---|---|---|")
-        growth("samples of `modulated`", 50_000, amplifying)
+        growth("samples of `modulated`", sized(50_000, 1000), amplifying)
         growth("transistors in `pulse`", 1, lambda count: pulsing(folder, count))
         growth("bursts in `build`", 4, lambda count: fitting(folder, count))
 

@@ -21,6 +21,7 @@ import numpy as np
 import pandas as pd
 
 import loadline
+from benchmarks.trial import sized
 from loadline.base.power import waves
 from loadline.records.run import terminals_of
 from loadline_instruments.simulated import Imperfections
@@ -98,7 +99,7 @@ def cost(model) -> float:
     times = []
     for uncertainty in (True, False, True):  # the first one warms up
         start = time.process_time()
-        loadline.load_pull(model, 4e9, range(-4, 15), uncertainty=uncertainty)
+        loadline.load_pull(model, 4e9, range(-4, 15), loads=sized(227, 2), uncertainty=uncertainty)
         times.append(time.process_time() - start)
     return times[2] / times[1]
 
@@ -108,7 +109,8 @@ def main(reference: Path, words: list[str]) -> None:
     tool = runpy.run_path(files[".py"]) if ".py" in files else None
     device = files.get(".toml") or loadline.extract_device(reference / "sparameters/manifest.csv")
     print("| run | Pout: worst | half-width | held | PAE: worst | half-width | held | warnings |")
-    for run in (word for word in words if word not in files.values()):
+    runs = [word for word in words if word not in files.values()]
+    for run in sized(runs, runs[:2]):
         with warnings.catch_warnings(record=True) as said:
             warnings.simplefilter("always", loadline.LoadlineWarning)
             try:

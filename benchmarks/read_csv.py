@@ -1,6 +1,6 @@
 """Time the reading of a four-channel scope CSV, beside pandas and NumPy, which are told its layout.
 
-python benchmarks/read_csv.py [ROWS]
+python -m benchmarks.read_csv [ROWS]
 """
 
 import sys
@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.trial import sized, status
 from loadline.formats.scope import read_scope
 
 SETTINGS = "Model,simulated\nSample Interval,8e-9\nVertical Units,V\n\nTIME,CH1,CH2,CH3,CH4"
@@ -52,8 +53,8 @@ def main(rows: int) -> int:
         results = {name: measure(read, volts) for name, read in readers.items()}
     for name, (seconds, megabytes) in results.items():
         print(f"{name:26}{seconds:6.2f} s{megabytes:7.0f} MB")
-    return int(results["loadline"][0] > TARGET * max(rows / 1e6, 1))
+    return status(results["loadline"][0] > TARGET * max(rows / 1e6, 1))
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if len(sys.argv) > 1 else 1_000_000))
+    sys.exit(main(int(sys.argv[1]) if len(sys.argv) > 1 else sized(1_000_000, 1000)))

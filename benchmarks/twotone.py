@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from benchmarks.trial import sized
 from loadline.analysis.multitone.products import diamond
 from loadline.api.exports import export
 from loadline.api.files import load
@@ -63,8 +64,10 @@ def beside_vacask(model: xr.Dataset, ours: xr.Dataset) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("model", nargs="?")
-    parser.add_argument("--order", type=int, default=7)
-    parser.add_argument("--pavs", type=parse_list, default=LEVELS, help="as --pavs=-20,0")
+    parser.add_argument("--order", type=int, default=sized(7, 5))
+    parser.add_argument(
+        "--pavs", type=parse_list, default=sized(LEVELS, LEVELS[:1]), help="as --pavs=-20,0"
+    )
     given = parser.parse_args()
     truth = load("demo-gan")
     model = load(given.model) if given.model else build_model(simulated_run(truth), device=truth)
