@@ -59,6 +59,7 @@ def peer(bench):
     generator = Agilent33500(sections["generator"]["address"], **visa)
     scope = KeysightDSOX1102G(sections["scope"]["address"], **visa)
     supply = KeysightE36312A(sections["drain_supply"]["address"], **visa)
+    scope.write(":TRIGger:SWEep AUTO")  # there is no signal to trigger on
     cpu, wall = time.process_time(), time.perf_counter()
     for point in range(points := sized(PEER_POINTS, 2)):
         generator.ch_2.amplitude, generator.ch_2.phase = 0.1, point

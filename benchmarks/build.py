@@ -71,18 +71,19 @@ def main(setup: Path, device: Path) -> int:
     timed, turns = Stopwatch(), []
     with tempfile.TemporaryDirectory() as scratch:
         output, module = Path(scratch, "model.h5"), Path(scratch, "plain.va")
-        build(setup, device, "waveform", output)  # which may compile the kernels
+        first = build(setup, device, "waveform", output)  # which may compile the kernels
+        again = sized(build, lambda *_: first)
         model = loadline.load(output)
         pull = loadline.load_pull(model, FREQUENCY, pavs_dbm=DRIVES, loads=sized(227, 2))
         loads = pull["zload"].values.ravel()
         module.write_text(MODULE)
         osdi = compile_veriloga(module)
         for _ in range(sized(TURNS, 1)):
-            turns.append(build(setup, device, "waveform", output))
+            turns.append(again(setup, device, "waveform", output))
             timed("peer", with_vacask, osdi, model, FREQUENCY, loads, EMFS)
         usual = turns[0]._replace(seconds=np.mean([turn.seconds for turn in turns]))
-        paper = build(setup, device, "paper", output)
-        large = build(tenfold(setup, Path(scratch, "tenfold")), device, "waveform", output)
+        paper = again(setup, device, "paper", output)
+        large = again(tenfold(setup, Path(scratch, "tenfold")), device, "waveform", output)
 
     peer = timed.mean("peer")
     print(f"VACASK, {len(loads)} loads by {len(EMFS)} drives: {peer:.1f} s")

@@ -70,10 +70,11 @@ def from_few_loads(run: xr.Dataset, table: pd.DataFrame) -> tuple[xr.Dataset, xr
 
 def amplifier(folder: Path) -> None:
     run, table = read_amplifier(folder)
-    some = (table["frequency_ghz"] - table["frequency_ghz"].median()).abs() < sized(np.inf, 0.6)
-    run, table = run.isel(record=some.to_numpy()), table[some]
+    table = sized(table, table.query("9.8 < frequency_ghz < 11 and idq_ma == idq_ma.median()"))
+    run = run.isel(record=table.index.to_numpy())
     row("the other 161 loads", *from_few_loads(run, table))
-    for label, column in (("10.4 GHz", "frequency_ghz"), ("the middle bias", "idq_ma")):
+    gaps = ("10.4 GHz", "frequency_ghz"), ("the middle bias", "idq_ma")
+    for label, column in sized(gaps, gaps[:1]):
         left_out = (table[column] == table[column].median()).to_numpy()
         seen = run.isel(record=at_few_loads(table) & ~left_out)
         row(f"{label}, left out whole", *predicted(seen, run.isel(record=left_out)), False)

@@ -33,7 +33,8 @@ def seconds(work: Callable[[], object]) -> float:
 
 
 def growth(what: str, size: int, prepared: Callable[[int], Callable[[], object]]) -> None:
-    small, large = (seconds(prepared(each)) for each in (size, sized(10, 1) * size))
+    times = [seconds(prepared(each)) for each in sized((size, 10 * size), (size,))]
+    small, large = times[0], times[-1]
     print(
         f"| {what} | {size:,} | {small:.2f} s | {large:.2f} s | {large / small:.1f} |", flush=True
     )

@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from dataclasses import dataclass
@@ -13,9 +14,35 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
-pytest_plugins = ["tests.models"]
+pytest_plugins = ["tests.models", "tests.shortcuts"]
 
 DATASETS = Path(__file__).parents[1] / "datasets"
+
+
+def pytest_configure(config):
+    """The libraries leave millions of lasting objects, which the collector need not search."""
+    gc.set_threshold(50_000)
+    if hasattr(config, "workerinput"):
+        from loadline.base import parallel
+
+        parallel.cores = lambda: 1  # only the programs that a worker starts use threads
+
+
+def pytest_collection_finish():
+    gc.freeze()
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than there are cores, as a test of the bench often waits for its instruments."""
+    from loadline.base.parallel import cores
+
+    return None if "PYTEST_XDIST_AUTO_NUM_WORKERS" in os.environ else cores() + 1
+
+
+def pytest_collection_modifyitems(items):
+    """Begin with the long tests of the whole product, so that none is left alone at the end."""
+    items.sort(key=lambda item: item.path.parent != Path(__file__).parent)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -3,44 +3,36 @@
 A page's fenced blocks are taken in order, in a folder that holds only ``datasets``:
 
 - ``sh`` is run line by line. No command may fail, or warn unless the block is ``sh warns``.
-  Installing and benchmarking take too long, so those lines are only checked.
+  The lines that install are only checked, and the benchmarks have a test of their own.
 - ``python`` is run, and a block marked ``file=NAME`` is saved under that name.
 - ``toml`` that is not saved must parse, and ``text`` is for equations and drawings.
 """
 
-import importlib
 import os
 import re
-import shlex
 import shutil
 import subprocess
 import sys
 import time
 import tomllib
 from contextlib import ExitStack, contextmanager
+from itertools import filterfalse
 from pathlib import Path
 
 import pytest
 import typer
 
 from loadline.cli.main import build_app
+from tests.manual import BLOCK, MANUAL, ROOT, commands_in, is_benchmark, prose_of, text_of
 
-pytestmark = pytest.mark.filterwarnings("ignore::loadline.LoadlineWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::loadline.LoadlineWarning"),
+    pytest.mark.usefixtures("short_signals"),
+]
 
-ROOT = Path(__file__).parents[1]
-MANUAL = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(\w*) ?(.*)\n((?s:.*?))^```$", re.M)
 # The first of these leaves the model that the others need. Any other page stands alone.
 IN_ONE_FOLDER = ["tutorial-build", "tutorial-export", "tutorial-design"]
 COMMANDS = typer.main.get_command(build_app()).commands
-
-
-def text_of(page):
-    return page.read_text("utf-8")
-
-
-def prose_of(page):
-    return BLOCK.sub("", text_of(page))
 
 
 def sittings():
@@ -62,9 +54,8 @@ class Reader:
                 assert f"`{name}`" in prose_of(page), "the reader does not see a block's mark"
                 Path(name).write_text(body, "utf-8")
             elif language == "sh":
-                for line in body.replace("\\\n", " ").splitlines():
-                    for command in line.split("&&"):
-                        self.type(*shlex.split(command, comments=True), may_warn=mark == "warns")
+                for words in filterfalse(is_benchmark, commands_in(body)):
+                    self.type(*words, may_warn=mark == "warns")
             elif language == "python":
                 subprocess.run([sys.executable, "-c", body], check=True, env=environment())
             elif language == "toml":
@@ -117,9 +108,6 @@ def second_terminal(arguments):
 
 def check_without_running(program, *arguments):
     match Path(program).name, *arguments:
-        case "python", "-m", benchmark, *files if benchmark.startswith("benchmarks."):
-            importlib.import_module(benchmark)
-            assert all(Path(file).exists() for file in files if file.startswith("datasets"))
         case "pip", "install", *_, project:
             defined = tomllib.loads(text_of(ROOT / "pyproject.toml"))["project"]
             assert set(re.findall(r"\w+", project)) <= set(defined["optional-dependencies"])
@@ -142,22 +130,6 @@ def test_the_examples_run(pages, cli, tmp_path, monkeypatch):
             reader.follow(page)
     if reader.lacking:
         pytest.skip(f"all else ran, but one command needs {reader.lacking.pop()} on the PATH")
-
-
-def test_commands_and_flags_in_the_prose_exist():
-    flags = {
-        name: {"--help"}
-        | {flag for each in command.params for flag in each.opts + each.secondary_opts}
-        for name, command in COMMANDS.items()
-    }
-    flags["COMMAND"] = set().union(*flags.values())
-    for page in MANUAL:
-        assert not re.search(r"^ {4,}(loadline|python)", prose_of(page), re.M), "fence the example"
-        for quoted in re.findall(r"`([^`]+)`", prose_of(page)):
-            first = quoted.removeprefix("loadline ").split()[0]
-            assert first in flags or not quoted.startswith("loadline "), (page.name, quoted)
-            named = set(re.findall(r"(?<!\S)--[a-z][\w-]*", quoted))
-            assert named <= flags.get(first, flags["COMMAND"]), (page.name, quoted)
 
 
 def anchors(page):

@@ -8,6 +8,7 @@ from rich.console import Console
 from scipy.spatial import Delaunay
 
 from loadline.api.bench import acquire, plan_acquisition
+from loadline.api.files import load, save
 from loadline.api.reports import plot, write_report
 from loadline.api.simulation import simulate
 from loadline.base.errors import InputError
@@ -44,13 +45,16 @@ def test_report_draws_a_run_that_is_still_going(serve, tmp_path):
     assert drawn == pytest.approx([stress.vds_peak for stress in stresses(run)[:2]], rel=1e-3)
 
 
-def test_cover_surrounds_the_extrapolated_point(serve):
+def test_cover_surrounds_the_extrapolated_point(serve, cli, tmp_path):
     bench = serve(points=20, max_averages=2)
     result = simulate("demo-gan", {"frequency": 4e9, "pavs_dbm": [0, 5]}, zload=70 + 30j)
     with pytest.raises(InputError, match="nothing is missing"):
         acquire(bench.path, bench.run, cover=result)
     result["extrapolated"][:] = [False, True]
-    run = acquire(bench.path, bench.run, cover=result)
+    save(result, tmp_path / "result.h5")
+    done = cli("acquire", bench.path, "--cover", tmp_path / "result.h5", "-o", bench.run)
+    assert (done.status, "warning" in done.err) == (0, False), done.err
+    run = load(bench.run)
     assert plan_acquisition(bench.path, cover=result)["records"] == run.sizes["record"] == 10
 
     def in_table(vg, vd):

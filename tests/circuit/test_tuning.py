@@ -121,3 +121,13 @@ def test_match_gives_a_stage_and_a_doherty_that_beats_it_in_back_off():
     (one, class_ab), (both, backed_off) = at_back_off(stage, 22), at_back_off(doherty, 25)
     assert backed_off > class_ab + 12
     assert both > one + 2
+
+
+@pytest.mark.usefixtures("short_work")
+def test_the_command_drafts_a_doherty_of_lines(cli, tmp_path):
+    flags = "--band", "4GHz", "--pavs", 25, "--doherty", "--networks", "lines", "--harmonics", 2
+    done = cli("match", "demo-gan", *flags, "-o", tmp_path / "amp.cir")
+    assert done.status == 0, done.err
+    kinds = [line[:1].upper() for line in (tmp_path / "amp.cir").read_text("utf-8").splitlines()]
+    assert kinds.count("X") == 2
+    assert kinds.count("T") > 4
