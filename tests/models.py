@@ -131,16 +131,16 @@ def truth():
 
 
 @pytest.fixture(scope="session")
-def demo_run(truth):
-    return simulated_run(truth)
+def demo_run(truth, once):
+    return once("demo_run", lambda: simulated_run(truth))
 
 
 @pytest.fixture(scope="session")
-def demo_model(demo_run, truth):
+def demo_model(demo_run, truth, once):
     """The default load-line model of the built-in transistor."""
     from loadline.api.models import build_model
 
-    return build_model(demo_run, device=truth)
+    return once("demo_model", lambda: build_model(demo_run, device=truth))
 
 
 @pytest.fixture(scope="session")
@@ -151,26 +151,28 @@ def reference_run(reference):
 
 
 @pytest.fixture(scope="session")
-def scope_run(whole_reference):
+def scope_run(whole_reference, once):
     """The same records, from their noisy scope files."""
     from loadline.api.records import read_records
 
-    return read_records(whole_reference / "setup.toml")
+    return once("scope_run", lambda: read_records(whole_reference / "setup.toml"))
 
 
 @pytest.fixture(scope="session")
-def reference_model(reference_run, reference):
+def reference_model(reference_run, reference, once):
     """The default model of the simulated reference."""
     from loadline.api.models import build_model
 
-    return build_model(reference_run, device=reference / "device.toml")
+    device = reference / "device.toml"
+    return once("reference_model", lambda: build_model(reference_run, device=device))
 
 
 @pytest.fixture(scope="session")
-def reference_paper_model(reference_run, reference):
+def reference_paper_model(reference_run, reference, once):
     from loadline.api.models import build_model
 
-    return build_model(reference_run, device=reference / "device.toml", method="paper")
+    options = {"device": reference / "device.toml", "method": "paper"}
+    return once("reference_paper_model", lambda: build_model(reference_run, **options))
 
 
 @pytest.fixture(scope="session")
@@ -180,19 +182,25 @@ def ku_truth():
 
 
 @pytest.fixture(scope="session")
-def ku_extraction(ku_truth, tmp_path_factory):
+def ku_extraction(ku_truth, tmp_path_factory, once):
     """The folder that `extract` writes from its S-parameters."""
     from loadline.api.extraction import extract_device
 
-    folder = tmp_path_factory.mktemp("device")
-    quietly(extract_device, simulated_sparameters(ku_truth), folder)
-    return folder
+    def extract():
+        folder = tmp_path_factory.mktemp("device")
+        quietly(extract_device, simulated_sparameters(ku_truth), folder)
+        return folder
+
+    return once("ku_extraction", extract)
 
 
 @pytest.fixture(scope="session")
-def ku_model(ku_truth, ku_extraction):
+def ku_model(ku_truth, ku_extraction, once):
     """Its load-line model, from measurements alone."""
     from loadline.api.models import build_model
 
-    run = simulated_run(ku_truth, loads=30, levels=8)
-    return build_model(run, device=ku_extraction / "device.toml")
+    def build():
+        run = simulated_run(ku_truth, loads=30, levels=8)
+        return build_model(run, device=ku_extraction / "device.toml")
+
+    return once("ku_model", build)

@@ -10,6 +10,15 @@ from nbclient import NotebookClient
 
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = sorted(path.name for path in (ROOT / "notebooks").glob("*.ipynb"))
+# Other tests hold the same calls to their accuracy, at full length.
+FIRST_CELL = f"""
+import sys
+sys.path.append({str(ROOT)!r})
+import pytest
+from tests.shortcuts import shorten_signals, shorten_work
+shorten_signals(patch := pytest.MonkeyPatch())
+shorten_work(patch)
+"""
 
 
 def code_cells(notebook):
@@ -51,6 +60,7 @@ def test_notebook_runs_draws_and_leaves_its_folders_alone(name, kernel, tmp_path
         shutil.copytree(ROOT / folder, clone / folder)
     before = contents(clone)
     notebook = nbformat.read(clone / "notebooks" / name, as_version=4)
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(FIRST_CELL))
 
     client = NotebookClient(notebook, kernel_name=kernel, timeout=600, startup_timeout=300)
     client.execute(cwd=str(clone / "notebooks"))

@@ -6,7 +6,10 @@ import pytest
 
 import loadline
 
-pytestmark = pytest.mark.filterwarnings("ignore::loadline.LoadlineWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::loadline.LoadlineWarning"),
+    pytest.mark.usefixtures("short_work", "no_hold_out"),
+]
 
 FUNCTIONS = [name for name in loadline.__all__ if name[0].islower()]
 # These share a folder, as the first writes the files that the others read.

@@ -86,6 +86,7 @@ def test_the_model_gives_the_error_bars_that_it_gave():
     np.testing.assert_allclose(result["pout_u_db"], earlier["pout_u_db"], rtol=0.1)
 
 
+@pytest.mark.usefixtures("no_hold_out")
 def test_the_run_and_the_device_file_still_build():
     options = {"device": FOLDER / "device.toml", "grid": (6, 5, 5), "thermal_resistance": 14}
     model = quietly(loadline.build_model, FOLDER / "run.h5", **options)

@@ -27,6 +27,7 @@ def test_two_tones(truth, demo_model):
         assert_exact_jacobian(elements, TWO_TONES, [4e9, 4.1e9], phasors(6, 2.0))
 
 
+@pytest.mark.usefixtures("coarse_knots", "no_hold_out")
 def test_the_table_with_harmonic_terms(truth):
     runs = [simulated_run(truth, loads=40, levels=8, injection=size) for size in (0, 0.2)]
     model = build_model(runs, device=truth, method="paper", grid=(9, 9, 9))

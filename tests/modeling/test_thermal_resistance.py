@@ -8,6 +8,7 @@ from loadline.circuit.transistor import BiasPoint
 from loadline.devices.demo_device import demo_device
 from loadline.modeling.thermal_resistance import found_thermal_resistance
 from tests.models import simulated_run
+from tests.shortcuts import without_hold_out
 
 TRUTH = demo_device().assign(thermal_resistance=22.0)
 CASES = {"frequency": 4e9, "pavs_dbm": [-10, 6, 12], "zload": [50, 70, 50]}
@@ -23,7 +24,8 @@ def runs():
 
 @pytest.fixture(scope="module")
 def model(runs):
-    return loadline.build_model(runs, device=TRUTH, grid=(7, 7, 7))
+    with without_hold_out():
+        return loadline.build_model(runs, device=TRUTH, grid=(7, 7, 7))
 
 
 def share_left(model, nearest, temperature):
@@ -49,6 +51,7 @@ def test_beyond_the_measured_cases_the_answer_goes_on_and_is_flagged(model):
     assert share_left(model, 25, -15) < 0.25
 
 
+@pytest.mark.usefixtures("no_hold_out")
 def test_one_case_temperature_and_a_given_resistance_answer_at_another(runs):
     options = {"device": TRUTH, "grid": (7, 7, 7), "thermal_resistance": 22}
     assert share_left(loadline.build_model(runs[0], **options), 25, 65) < 0.5

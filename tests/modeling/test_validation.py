@@ -18,6 +18,7 @@ def assert_within_a_factor_of_two(model, cases):
     assert f"expect about {expected:.2g} dB" in summary(model)
 
 
+@pytest.mark.usefixtures("coarse_knots")
 def test_seven_loads_at_2_mhz(truth):
     model = quietly(build_model, simulated_run(truth, loads=7), device=truth, grid=(9, 9, 9))
     n = np.arange(23)

@@ -65,6 +65,7 @@ def test_the_built_in_device_with_any_second_harmonic(demo_model, truth, zload2)
     assert_predicts(demo_model, truth, (0.1, 1), zload2=zload2)
 
 
+@pytest.mark.usefixtures("no_hold_out")
 def test_a_fifth_of_the_records(demo_run, truth):
     assert_predicts(
         quietly(build_model, demo_run.isel(record=slice(None, None, 5)), device=truth), truth
@@ -77,6 +78,7 @@ def test_a_gaas_device():
 
 
 @pytest.mark.parametrize("vg_dc", [-2.8, -3.3])
+@pytest.mark.usefixtures("no_hold_out")
 def test_a_power_bar_with_strong_traps_and_a_shorted_harmonic(truth, vg_dc):
     bar = power_bar(truth, vg_dc)
     model = quietly(build_model, simulated_run(bar, loads=40, levels=9, top=3.6), device=bar)
@@ -108,6 +110,7 @@ def test_with_one_bias_another_is_flagged(demo_model, other):
     assert result["extrapolated"].all()
 
 
+@pytest.mark.usefixtures("no_hold_out")
 def test_measured_harmonic_tuning(truth, demo_run):
     tuned = simulated_run(truth, injection=0.25, seed=1)
     model = quietly(build_model, [demo_run, tuned], device=truth)
@@ -134,6 +137,7 @@ def test_superposition_recovers_known_slopes(demo_run):
         assert abs(inside[name].values.T - expected).max() < 3e-4
 
 
+@pytest.mark.usefixtures("no_hold_out")
 def test_skew_between_gate_and_drain_is_not_carried_to_microwaves(demo_run, truth):
     run = demo_run.isel(record=slice(None, None, 3))
     late = np.exp(-2j * np.pi * 2e6 * 2e-9 * run["harmonic"])  # 1.4° at the fundamental

@@ -14,6 +14,8 @@ from tests.models import quietly, simulated_run, sweeps
 
 COARSE = (11, 11, 11)
 
+pytestmark = pytest.mark.usefixtures("coarse_knots")
+
 
 @pytest.fixture(scope="module")
 def terminals(truth):
@@ -67,6 +69,7 @@ def test_bad_wiring_of_a_whole_run_is_refused(terminals, rows, matrix, cause):
         build(faulty)
 
 
+@pytest.mark.usefixtures("no_hold_out")
 def test_swapped_gate_channels_are_named(terminals):
     """Swapping the waves at the far end of 4 ns of cable makes an open gate look inductive."""
     faulty = terminals.copy()
@@ -80,6 +83,7 @@ def test_swapped_gate_channels_are_named(terminals):
 
 
 @pytest.mark.parametrize("drift", [np.linspace(0, -2, 400), np.repeat([0, -1], 200)])
+@pytest.mark.usefixtures("no_hold_out")
 def test_a_drifting_bias_is_refused_unless_it_is_tolerated(terminals, drift):
     faulty = terminals.copy()
     faulty[:, 2, 0] += drift
@@ -123,6 +127,7 @@ def test_a_cards_capacitors_are_not_dropped_in_silence(terminals):
         build(terminals, device="gan-8x50")
 
 
+@pytest.mark.usefixtures("no_hold_out")
 def test_a_drop_in_the_bias_path_is_not_drift(terminals):
     sagging = terminals.copy()
     sagging[:, 2, 0] -= 4 * sagging[:, 3, 0]
@@ -140,6 +145,7 @@ def test_too_little_variety_is_refused(terminals):
         build(terminals[:5])
 
 
+@pytest.mark.usefixtures("no_hold_out")
 def test_holes_are_named(terminals):
     inductive = (-terminals[:, 2, 1] / terminals[:, 3, 1]).imag > 0
     with pytest.warns(LoadlineWarning, match=r"no load near \d+-\d+j Ω"):
@@ -171,6 +177,7 @@ def test_a_cut_waveform_opens_no_diode(truth, demo_run):
     assert abs(current - whole[..., :2]).max() < 1e-3
 
 
+@pytest.mark.usefixtures("no_hold_out")
 def test_records_with_few_harmonics_are_built_with_a_warning(terminals, truth):
     with pytest.warns(LoadlineWarning) as caught:
         model = build(terminals[::3, :, :3], device=truth)

@@ -38,6 +38,7 @@ def test_feedback_acts_on_large_signals_alone(demo_model):
 
 
 @pytest.mark.parametrize("true", [0.008, 0])
+@pytest.mark.usefixtures("no_hold_out")
 def test_it_is_found_only_where_the_gate_current_holds_it(reference_model, true):
     """The drain current of this transistor shows the feedback in each case."""
     truth = reference_model.assign(trap_feedback=("bias", [true]))
