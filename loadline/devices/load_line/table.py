@@ -86,14 +86,27 @@ class TableSource:
 
 def _turned(phasors: Complex, inputs: Index) -> tuple[Real, Complex, Complex]:
     """Return |Vg1|, P^k for each k, and each input's U, which is zero beyond the spectrum."""
-    (points, _, lines), (ports, orders) = phasors.shape, inputs.T
-    gate = phasors[:, GATE, 1]
-    drive = np.maximum(np.abs(gate), _LEAST_DRIVE)
-    turns = np.ones((points, max(lines, orders.max() + 1)), complex)
-    turns[:, 1:] = np.where(drive == _LEAST_DRIVE, 1, gate * (1 / drive))[:, None]
-    np.cumprod(turns, axis=1, out=turns)
-    voltages = phasors[:, ports, np.minimum(orders, lines - 1)] * (orders < lines)
-    return drive, turns, np.ascontiguousarray(voltages * turns[:, orders].conj())
+    points, _, lines = phasors.shape
+    drive, turned = np.empty(points), np.zeros((points, len(inputs)), complex)
+    turns = np.ones((points, max(lines, inputs[:, 1].max() + 1)), complex)
+    _fill_turned(phasors, inputs, drive, turns, turned)
+    return drive, turns, turned
+
+
+@kernel
+def _fill_turned(
+    phasors: Complex, inputs: Index, drive: Real, turns: Complex, turned: Complex
+) -> None:
+    for point in range(len(phasors)):
+        gate = phasors[point, GATE, 1]
+        size = np.sqrt(gate.real**2 + gate.imag**2)
+        drive[point] = _LEAST_DRIVE if size < _LEAST_DRIVE else size
+        for k in range(1, 0 if size < _LEAST_DRIVE else turns.shape[1]):
+            turns[point, k] = turns[point, k - 1] * gate * (1 / size)
+        for n in range(len(inputs)):
+            port, k = inputs[n, 0], inputs[n, 1]
+            if k < phasors.shape[2]:
+                turned[point, n] = phasors[point, port, k] * turns[point, k].conjugate()
 
 
 @kernel

@@ -6,8 +6,6 @@ import xarray as xr
 
 from loadline.base.errors import InputError, suggest, warn
 from loadline.base.typing import PathLike
-from loadline.devices.demo_device import DEMO_DEVICES, demo_device
-from loadline.devices.demo_ku import KU_DEVICE, ku_device
 from loadline.formats.kinds import journal_path
 from loadline.formats.overwriting import announce_output
 from loadline.formats.project import store
@@ -16,16 +14,12 @@ from loadline.formats.project import store
 def open_dataset(source: PathLike) -> xr.Dataset:
     """Return the dataset of a stored file, of a card or of a built-in model's name."""
     file = Path(source)
-    if not file.is_file() and str(source) in DEMO_DEVICES:
-        return demo_device(str(source))
-    if not file.is_file() and str(source) == KU_DEVICE:
-        return ku_device()
     if file.suffix.lower() == ".cir":
         from loadline.formats.project.circuit_file import read_circuit
 
         return read_circuit(file, open_dataset)
-    if file.suffix.lower() == ".toml" or not (file.suffix or file.exists()):
-        return _card(source)
+    if not (file.suffix or file.is_file()) or file.suffix.lower() == ".toml":
+        return _card_or_built_in(source)
     if file.is_file() and file.suffix.lower() not in store.SUFFIXES and not store.is_stored(file):
         raise InputError(
             f"{source} is not a run, a model or a result. Give an .h5 that loadline wrote, a "
@@ -34,7 +28,14 @@ def open_dataset(source: PathLike) -> xr.Dataset:
     return store.load(file)
 
 
-def _card(source: PathLike) -> xr.Dataset:
+def _card_or_built_in(source: PathLike) -> xr.Dataset:
+    from loadline.devices.demo_device import DEMO_DEVICES, demo_device
+    from loadline.devices.demo_ku import KU_DEVICE, ku_device
+
+    if str(source) in DEMO_DEVICES:
+        return demo_device(str(source))
+    if str(source) == KU_DEVICE:
+        return ku_device()
     from loadline.formats.project.card_file import BUILTIN_CARDS, builtin_card, read_card
 
     if Path(source).suffix:
