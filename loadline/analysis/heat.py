@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from loadline.analysis.steady_state import SteadyState
-from loadline.base.power import power
 from loadline.base.typing import Complex, Real
 from loadline.circuit.circuit import Circuit
 from loadline.devices.states import Heat
@@ -17,8 +16,8 @@ HEAT = ("dissipation", "junction_temperature")
 def dissipation_of(voltage: Complex, current: Complex) -> Real:
     """Return the mean power in W into terminals, given phasors (..., terminals, lines)."""
     # The mean of v i counts the DC term twice as much as a peak phasor's.
-    taken = power(voltage, current).sum(axis=-2)
-    return np.asarray(taken.sum(axis=-1) + taken[..., 0])
+    taken = np.vecdot(current, voltage).real + voltage[..., 0].real * current[..., 0].real
+    return np.asarray(taken.sum(axis=-1) / 2)
 
 
 def heat_by_transistor(state: SteadyState) -> dict[str, Real]:
@@ -35,10 +34,13 @@ def heat_by_transistor(state: SteadyState) -> dict[str, Real]:
 
 def heat_of(state: SteadyState) -> dict[str, Real]:
     """Return the whole dissipation and the hottest junction, each (points, levels)."""
-    return {
-        name: x.sum(axis=-1) if name == "dissipation" else x.max(axis=-1)
-        for name, x in heat_by_transistor(state).items()
-    }
+    return whole_heat(state.circuit, heat_by_transistor(state)["dissipation"])
+
+
+def whole_heat(circuit: Circuit, watts: Real) -> dict[str, Real]:
+    """Return the sum of mean dissipations (..., transistors), and the hottest junction."""
+    hottest = {name: x.max(axis=-1) for name, x in _junctions(circuit, watts).items()}
+    return {"dissipation": watts.sum(axis=-1)} | hottest
 
 
 def junction_history(state: SteadyState, steps: Real) -> Real | None:

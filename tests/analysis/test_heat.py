@@ -1,9 +1,11 @@
 """The dissipation and the junction's temperature."""
 
 import numpy as np
+import pytest
 
 import loadline
 from loadline.base.power import to_watts
+from tests.models import quietly
 
 
 def test_the_dissipation_is_what_the_supply_and_the_source_give_and_the_load_does_not_get(tmp_path):
@@ -16,3 +18,25 @@ def test_the_dissipation_is_what_the_supply_and_the_source_give_and_the_load_doe
     loadline.save(result, tmp_path / "out.csv")
     header = (tmp_path / "out.csv").read_text("utf-8").splitlines()[0]
     assert {"dissipation", "junction_temperature"} <= set(header.split(","))
+
+
+def test_a_load_pull_has_the_heat_of_the_same_cases():
+    pulled = quietly(loadline.load_pull, "demo-gan", 2e9, pavs_dbm=[12], loads=7)
+    cases = {"frequency": 2e9, "pavs_dbm": 12, "zload": pulled["zload"].values}
+    single = quietly(loadline.simulate, "demo-gan", cases)
+    for name in ("dissipation", "junction_temperature"):
+        assert name in pulled.attrs["columns"].split()
+        np.testing.assert_allclose(pulled[name].values.ravel(), single[name], rtol=1e-4)
+
+
+@pytest.mark.parametrize("baseband", [0, 30])
+def test_a_modulated_signal_heats_as_the_two_tones_that_it_is_made_of(baseband):
+    rate, count = 16e6, 768
+    beat = np.cos(2 * np.pi * 1e6 * np.arange(count) / rate) + 0j
+    tones = loadline.two_tone("demo-gan", 2e9, 2e6, [3], zload_baseband=baseband)
+    found = quietly(
+        loadline.modulated, "demo-gan", 2e9, [3 + 10 * np.log10(2)], signal=beat,
+        sample_rate=rate, bandwidth=3e6, zload_baseband=baseband,
+    )  # fmt: skip
+    for name in ("dissipation", "junction_temperature"):
+        np.testing.assert_allclose(found[name], tones[name], rtol=3e-3)

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from loadline.analysis.batches import Runner, Values
+from loadline.analysis.heat import heat_names
 from loadline.analysis.loadpull.iv_family import iv_family, spanning_voltages
 from loadline.analysis.loadpull.linear import stability
 from loadline.analysis.loadpull.optimum import best_points, candidates, refined_peaks
@@ -150,7 +151,7 @@ class _Campaign:
                 result.update(self._iv_curves(self.dc_circuit_at, values))
         result = result.drop_vars(plan.held).rename(level=plan.held)
         columns = ["frequency", "pavs_dbm", "zload", *FIGURES, *DISTORTION, *plan.chosen]
-        columns += INTERVALS if plan.errors else ()
+        columns += [*(INTERVALS if plan.errors else ()), *heat_names(self.circuits[0])]
         result.attrs |= {
             "kind": "loadpull",
             "pull": plan.pulled.name.removeprefix("z"),

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from loadline.analysis.batches import Runner, Values, in_batches
+from loadline.analysis.heat import heat_of
 from loadline.analysis.loadpull.compression import solve_at_compression
 from loadline.analysis.loadpull.linear import small_signal_gain
 from loadline.analysis.steady_state import Terminations, steady_state
@@ -67,7 +68,7 @@ class Sweeps:
 def solve_sweeps(
     circuits: Sequence[Circuit], sweeps: Sweeps, runner: Runner, progress: Progress
 ) -> Values:
-    """Return ``pavs_dbm``, `FIGURES`, `DISTORTION` and any `PHASORS` of the sweeps."""
+    """Return ``pavs_dbm``, `FIGURES`, `HEAT`, `DISTORTION` and any `PHASORS` of the sweeps."""
     groups = ((circuits[n], np.flatnonzero(sweeps.circuit == n)) for n in np.unique(sweeps.circuit))
     spectrum, levels = harmonics(sweeps.harmonics), sweeps.level.shape[1]
     return in_batches(
@@ -91,7 +92,7 @@ def _solve(circuit: Circuit, sweeps: Sweeps) -> Values:
         pavs_dbm, amplitudes = sweeps.level, np.sqrt(to_watts(sweeps.level))
         start = None if sweeps.start is None else (amplitudes[:, 0], sweeps.start)
         state = steady_state(circuit, around, amplitudes, start=start)
-    values = figures_of(state, pavs_dbm)
+    values = figures_of(state, pavs_dbm) | heat_of(state)
     values["compression_db"] = gain_db[:, None] - values["gain_db"]
     moved = np.angle(state.voltage[..., DRAIN, 1], deg=True) - phase_deg[:, None]
     values["am_pm_deg"] = (moved + 180) % 360 - 180

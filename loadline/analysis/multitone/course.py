@@ -23,11 +23,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from loadline.analysis.heat import heat_by_transistor
 from loadline.analysis.multitone.band import ZONES, Band, Delivered
 from loadline.analysis.multitone.cells import CellPositions
 from loadline.analysis.multitone.envelope import ensemble_of, envelope_response
 from loadline.analysis.multitone.tangents import Instants, Tangents
+from loadline.analysis.steady_state import SteadyState
+from loadline.base.power import power
 from loadline.base.typing import Complex, Index, Real
+from loadline.circuit.transistor import DRAIN
 from loadline.hb.stepping import follow, relax
 
 ACCURATE = 0.01  # the error that first order may leave, as a share of the distortion's amplitude
@@ -42,10 +46,15 @@ _to_samples = partial(fft.ifft, axis=0, norm="forward")
 
 
 class Course(NamedTuple):
-    """A solution, and whether any instant left the region that the model knows."""
+    """A solution, and whether any instant left the region that the model knows.
+
+    Attributes:
+        dissipation: The mean of each transistor, in W.
+    """
 
     delivered: Delivered
     extrapolated: bool
+    dissipation: Real
 
 
 def follow_envelope(band: Band, emf: Complex, accuracy: float = ACCURATE) -> Course | None:
@@ -63,7 +72,21 @@ def follow_envelope(band: Band, emf: Complex, accuracy: float = ACCURATE) -> Cou
 
     if not relax(improve, envelope.defects, 1e-12, _MOST_PASSES):
         return None
-    return Course(band.delivered(envelope.emf, envelope.current_lines), envelope.extrapolated)
+    delivered = band.delivered(envelope.emf, envelope.current_lines)
+    return Course(
+        delivered, envelope.extrapolated, _dissipation(state, ensemble.weights, delivered)
+    )
+
+
+def _dissipation(state: SteadyState, weights: Real, delivered: Delivered) -> Real:
+    """Return the steady states' mean dissipations, moved as memory moves the balance of power."""
+    watts = weights @ heat_by_transistor(state)["dissipation"][:, 0]
+    supplied = weights @ state.supplied[:, 0]
+    if not state.circuit.supplies:  # the supply is ahead of the baseband resistance
+        supplied = (weights @ state.voltage[:, 0, DRAIN, 0].real) * (weights @ state.id_dc[:, 0])
+    flat = supplied + weights @ power(state.voltage[:, 0, :, 1], state.current[:, 0, :, 1]).sum(-1)
+    change = delivered.supplied + delivered.pin - np.mean(abs(delivered.wave) ** 2) - flat
+    return np.asarray(watts + change * abs(watts) / max(abs(watts).sum(), 1e-30))
 
 
 class _Envelope:

@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from loadline.analysis.batches import Values, in_batches
+from loadline.analysis.heat import heat_names, whole_heat
 from loadline.analysis.multitone.band import Band, Delivered
 from loadline.analysis.multitone.course import ACCURATE, Course, follow_envelope
 from loadline.analysis.multitone.predistortion import Predistorter, Residue, mean_gain
@@ -78,7 +79,7 @@ def modulated_sweep(
 
     With `dpd`, a predistorter is learned at each power, on a signal that is `unrelated` to it.
     """
-    meter, training = _Meter(signal), signal.unrelated() if dpd else None
+    meter, training = _Meter(signal, circuit), signal.unrelated() if dpd else None
     band = Band(circuit, frequency, terminations, len(signal.samples), signal.sample_rate)
 
     def solve(circuit: Circuit, levels: Real) -> Values:
@@ -115,12 +116,16 @@ def modulated_sweep(
         "input_papr_db": signal.papr_db(),
         "input_acpr_dbc": signal.acpr_dbc().max(),
     }
+    heat = [prefix + name for prefix in ("", _DPD)[: 1 + dpd] for name in heat_names(circuit)]
     return xr.Dataset(
         variables
         | described({"input_iq": signal.samples}, "instant")
         | described({"offset": offset}, "offset")
         | described(scalars | circuit.bias_point._asdict() | terminations.fundamental()),
-        attrs={"kind": "modulated", "columns": PREDISTORTED if dpd else MODULATED},
+        attrs={
+            "kind": "modulated",
+            "columns": " ".join([PREDISTORTED if dpd else MODULATED, *heat]),
+        },
     )
 
 
@@ -145,15 +150,16 @@ def iq_columns(result: xr.Dataset) -> dict[str, Real]:
 class _Meter:
     """Measures an amplifier's outputs against the signal that they should be."""
 
-    def __init__(self, signal: Signal) -> None:
-        self.signal = signal
+    def __init__(self, signal: Signal, circuit: Circuit) -> None:
+        self.signal, self.circuit = signal, circuit
         self.shown = np.abs(signal.spectrum[0]) <= _SPAN * signal.bandwidth
         self.instants = _spanning_instants(np.abs(signal.samples))
 
     def read(self, run: Amplified | None, pavs_dbm: float) -> dict[str, ArrayLike]:
-        """Return `_FIGURES`, the spectrum and the samples; all NaN without a run."""
+        """Return `_FIGURES`, the heat, the spectrum and the samples; all NaN without a run."""
         if run is None:
-            course = Course(Delivered(self.signal.samples, 0, 1, 0), extrapolated=False)
+            watts = np.zeros(len(self.circuit.transistors))
+            course = Course(Delivered(self.signal.samples, 0, 1, 0), False, watts)
             like = self.read(Amplified(self.signal, self.signal, course), pavs_dbm)
             return {name: np.nan * np.asarray(values) for name, values in like.items()}
         signal, output, means = self.signal, run.aligned, run.course.delivered
@@ -173,7 +179,7 @@ class _Meter:
             if len(symbols := output.symbols() / mean):
                 kept = np.linspace(0, len(symbols) - 1, _KEPT_SYMBOLS).astype(int)
                 found["constellation"] = symbols[kept] / np.sqrt(np.mean(np.abs(symbols) ** 2))
-        return found
+        return found | whole_heat(self.circuit, run.course.dissipation)
 
     def read_predistorted(
         self, run: Amplified | None, pavs_dbm: float, drive: Complex

@@ -2,7 +2,8 @@
 
 All have the flags ``converged`` and ``extrapolated``, the bias ``vg_dc`` and ``vd_dc``, and
 ``temperature``; all but ``transfer`` have ``zsource`` and ``zload``. The attribute ``columns``
-lists what a CSV file holds.
+lists what a CSV file holds. ``two-tone`` and ``modulated`` also have the mean ``dissipation``, and
+with a thermal resistance the ``junction_temperature`` that it gives.
 
 ``two-tone``
     Along ``pavs_dbm``: `TWO_TONE`. Along ``spot``, which may be empty: ``spot_pavs_dbm``,

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.interpolate import CubicSpline
 from scipy.signal import find_peaks
 
-from loadline.analysis.heat import heat_of
+from loadline.analysis.heat import heat_names, heat_of
 from loadline.analysis.memory import time_constants
 from loadline.analysis.multitone.beat import following_the_beat, joined_levels
 from loadline.analysis.multitone.products import FINE_TOLERANCE, diamond, warn_of_coincidence
@@ -114,11 +114,12 @@ def two_tone_sweep(
     outside = np.interp(spots, levels, state.extrapolated[0]) > 0
     at_spots = {"spot_pavs_dbm": spots, "spot_im3_dbc": depths, "spot_extrapolated": outside}
     scalars = {"frequency": test.frequency, "spacing": test.spacing, **circuit.bias_point._asdict()}
+    columns = " ".join([TWO_TONE, *heat_names(circuit)])
     return xr.Dataset(
         described({"pavs_dbm": pavs_dbm, **figures}, "pavs_dbm")
         | described(at_spots, "spot")
         | described(scalars | test.terminations.fundamental()),
-        attrs={"kind": "two-tone", "columns": TWO_TONE, "order": test.order},
+        attrs={"kind": "two-tone", "columns": columns, "order": test.order},
     )
 
 
