@@ -1,7 +1,7 @@
 """The laws by which traps and heat follow a transistor's voltages and its current."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -61,10 +61,19 @@ class Heat(Follower):
     centre: float = 0.0
     scale: float = 1.0
     share: float = 1.0
-    follows_current: ClassVar[bool] = True
+
+    @property
+    def follows_current(self) -> bool:
+        return True
 
     def target(self, m: Math, v: Volts, i: Amperes, s: States) -> Term:
         return (v[DRAIN] * i[DRAIN] - self.centre) / self.scale
+
+
+def mixed_heat(poles: Sequence[Heat], s: States) -> Term:
+    """Return the sum of the poles' states, each with its share."""
+    first, *others = (pole.share * s[pole.name] for pole in poles)
+    return sum(others, first)
 
 
 @dataclass(frozen=True)

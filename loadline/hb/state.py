@@ -10,7 +10,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -36,8 +36,11 @@ class State(ABC):
 
     name: str
     time_constant: float = field(default=math.nan, kw_only=True)
-    # Whether the rate reads the current, which in turn depends on the state.
-    follows_current: ClassVar[bool] = False
+
+    @property
+    def follows_current(self) -> bool:
+        """Whether the rate depends on the current, which in turn depends on the state."""
+        return False
 
     @abstractmethod
     def rate(self, m: Math, v: Volts, i: Amperes, s: States) -> Term:

@@ -28,12 +28,15 @@ _MOST_ITERATIONS, _LAST_CHANGE = 200, 1e-9
 _MOST_ROUNDS, _REMEMBERED = 40, 5
 
 
-def follow(mean_rate: MeanRate, steps: Real, guess: Real) -> Real:
+def follow(
+    mean_rate: MeanRate, steps: Real, guess: Real, last_change: float = _LAST_CHANGE
+) -> Real:
     """Return one state at each moment, given `steps` in units of its τ; NaN if that fails.
 
     Over a step k, s' - s = k ((1 - θ) r + θ r'), with θ = 1 / (1 - exp(-z)) - 1 / z and
     z = -k ∂r/∂s. That is of second order, stable however fast the capture, and exact for a linear
-    law whose target moves linearly. Newton's method solves all steps together.
+    law whose target moves linearly. Newton's method solves all steps together, until its
+    relative change is below `last_change`.
     """
     with np.errstate(divide="ignore"):
         inertia, pull = 1 / (1 + steps), 1 / (1 + 1 / steps)
@@ -56,7 +59,7 @@ def follow(mean_rate: MeanRate, steps: Real, guess: Real) -> Real:
         change = alone - wrapped * alone[-1] / (1 + wrapped[-1])
         size = 1 + abs(values)
         values = values - np.clip(change, -size, size)
-        if (abs(change) < _LAST_CHANGE * size).all():
+        if (abs(change) < last_change * size).all():
             return np.asarray(values)
     return np.full(len(steps), np.nan)
 
@@ -67,6 +70,8 @@ def histories(
     i: Amperes,
     steps: Real,
     guesses: Mapping[str, Real],
+    earlier: Mapping[str, Real] | None = None,
+    last_change: float = _LAST_CHANGE,
 ) -> dict[str, Real]:
     """Return each state at each moment, (moments,).
 
@@ -76,9 +81,11 @@ def histories(
         i: The current source's current.
         steps: (moments,) in s.
         guesses: Of any of the results.
+        earlier: The histories of any other states that the rates read.
+        last_change: As for `follow`.
     """
     samples = v[0].shape[1]
-    shares, found = np.full(samples, 1 / samples), dict[str, Real]()
+    shares, found = np.full(samples, 1 / samples), dict(earlier or {})
 
     def mean_rate(state: State) -> MeanRate:
         def at(values: Real) -> tuple[Real, Real]:
@@ -91,7 +98,9 @@ def histories(
 
     for state in states:
         guess = guesses.get(state.name, np.zeros(len(steps)))
-        found[state.name] = follow(mean_rate(state), steps / state.time_constant, guess)
+        found[state.name] = follow(
+            mean_rate(state), steps / state.time_constant, guess, last_change
+        )
     return found
 
 

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import loadline
 from loadline.analysis.case_columns import make_cases
 from loadline.analysis.cases import case_terminations
 from loadline.analysis.pulses import Pulse, follow_pulse
+from loadline.analysis.steady_state import steady_state
 from loadline.cli.main import run
 from loadline.devices.assembly import model_of
 from loadline.devices.demo_device import DemoSource, demo_device
@@ -18,7 +20,13 @@ from loadline.formats.tables.burst_files import read_bursts
 from loadline.hb.spectrum import harmonics
 from loadline.hb.state import State
 from loadline.modeling.bursts.building import with_time_constants
-from loadline.modeling.bursts.evidence import judge_bursts
+from loadline.modeling.bursts.correcting import corrected_bursts
+from loadline.modeling.bursts.evidence import burst_summary, judge_bursts
+from loadline.modeling.calibration.bench_errors import BenchErrors
+from loadline.records.burst import Burst, bursts_of, with_bursts
+from loadline.records.calibration import Calibration, through_coupler
+from loadline.records.channels import channel_variables
+from loadline.records.run import terminals_of
 from tests.models import quietly, simulated_run
 
 THERMAL, EMISSION = 25e-6, 200e-6
@@ -36,13 +44,20 @@ class ThresholdTrap(State):
         return 100 * (1 + m.tanh((v[1] - 38) / 4)) * (1 - s["traps"]) - s["traps"]
 
 
+def terminated(model, frequency, pavs_dbm, zload):
+    """Return a model's circuit in time, and its terminations."""
+    loaded = model_of(model)
+    circuit = (loaded.in_time() if "trap_law" in model else loaded).circuit(time_domain=True)
+    given = {"frequency": [frequency], "pavs_dbm": [pavs_dbm], "zload": [zload]}
+    cases = make_cases({k: np.array(x, float) for k, x in given.items()}, 10, str, {})
+    return circuit, case_terminations(harmonics(10), circuit, {k: cases[k].values for k in cases})
+
+
 def write_bursts(truth, folder, steps=STEPS):
     """Write a step up from rest and one down for each drive and load, with a bench's noise."""
-    circuit, random, names = model_of(truth).circuit(), np.random.default_rng(0), []
+    random, names = np.random.default_rng(0), []
     for n, (pavs_dbm, zload) in enumerate(steps):
-        given = {"frequency": [2e6], "pavs_dbm": [pavs_dbm], "zload": [zload]}
-        cases = make_cases({k: np.array(x, float) for k, x in given.items()}, 10, str, {})
-        ends = case_terminations(harmonics(10), circuit, {k: cases[k].values for k in cases})
+        circuit, ends = terminated(truth, 2e6, pavs_dbm, zload)
         course = follow_pulse(circuit, ends, Pulse(pavs_dbm, -20, 5e-3, np.inf), np.zeros(2))
         state = course.state
         both = np.stack([state.terminal_voltage[:, 0], state.terminal_current[:, 0]], axis=2)
@@ -164,3 +179,33 @@ def test_a_missed_course_is_told_of_in_pulses_but_a_steady_offset_is_none(measur
 def test_a_given_thermal_resistance_gives_the_junction_temperature(measured):
     result = loadline.simulate(measured[1], {"frequency": 4e9, "pavs_dbm": 10}, temperature=25)
     assert result["junction_temperature"] == pytest.approx(25 + 14 * result["dissipation"].item())
+
+
+def test_a_trap_that_heat_empties_settles_in_a_pulse_where_harmonic_balance_puts_it(measured):
+    model, case = measured[1], {"frequency": 1e9, "pavs_dbm": 6, "zload": 80}
+    heated = model.assign(trap_activation=model["trap_activation"] + 1.5)
+    circuit, ends = terminated(heated, 1e9, 6, 80)
+    direct = steady_state(circuit, ends, np.ones((1, 1))).id_dc.item()
+    ours, plain = (loadline.pulse(x, case | {"width": 1}, [0.9])["id_dc"] for x in (heated, model))
+    assert ours.item() == pytest.approx(direct, rel=2e-4)
+    assert ours.item() != pytest.approx(plain.item(), rel=3e-3)
+    assert "halved by each" in " ".join(burst_summary(heated))
+
+
+def test_a_burst_is_corrected_as_the_record_on_the_same_ranges_was(measured):
+    run = loadline.load(measured[0] / "run.h5")
+    records = terminals_of(run)
+    steps = np.where(abs(records[:, 0, 1:2]) > 1, 0.01, 0.002) * np.ones(4)
+    ideal = np.stack([through_coupler(0, np.zeros(records.shape[-1] - 1, complex))] * 2)
+    run.update(channel_variables(Calibration(tuple("abcd"), ideal, (0, 0)), 0 * steps, steps, {}))
+    errors = BenchErrors.of(run, records)
+    sizes = errors.priors * np.random.default_rng(0).normal(size=len(errors.priors))
+    sizes[errors.kinds == "drift"] = 0
+    names = [each.name for each in errors.unknowns]
+    model = xr.Dataset({"calibration_error": ("unknown", sizes, {"corrected": 1})})
+    chosen = steps[:, 0].argmin(), steps[:, 0].argmax()
+    bursts = [Burst("", 2e6, np.nan, np.zeros(1), records[[n]], tuple(steps[n])) for n in chosen]
+    kept = bursts_of(with_bursts(run, bursts))
+    found = corrected_bursts(kept, run, model.assign_coords(unknown=names))
+    expected = errors.removed(records, sizes)[list(chosen)]
+    np.testing.assert_allclose([each.terminals[0] for each in found], expected, atol=1e-12)

@@ -21,7 +21,7 @@ from loadline.circuit.transistor import DRAIN, GATE
 from loadline.devices.layout import Layout, damaged
 from loadline.devices.load_line.states import STATE_REACH
 from loadline.devices.load_line.surface import STATE_SLACK, SurfaceSource, surface_spline
-from loadline.devices.states import Heat
+from loadline.devices.states import Heat, mixed_heat
 from loadline.devices.traps import TRAP_LAWS, Trap
 from loadline.hb.element import Response, Voltages
 from loadline.hb.equations import Equations
@@ -30,7 +30,7 @@ from loadline.hb.state import Amperes, State, States, Volts
 DYNAMIC_AXES = ("dynamic_vg", "dynamic_vd")
 _LAW_UNITS = {
     "time_constant": "s", "gate": "1/V", "drain": "1/V", "offset": "1", "softness": "1",
-    "speedup": "1",
+    "speedup": "1", "activation": "1",
 }  # fmt: skip
 
 
@@ -78,7 +78,7 @@ class Dynamics:
             if law not in TRAP_LAWS:
                 raise damaged(f"loadline has no trap law '{law}'")
             values = {name: float(model[f"trap_{name}"].values[n]) for name in _LAW_UNITS}
-            traps.append(TRAP_LAWS[law](f"trap{n + 1}", **values))
+            traps.append(TRAP_LAWS[law](f"trap{n + 1}", **values, poles=poles))
         scaling = (model[f"trap_{name}"].values for name in ("centre", "scale", "shift"))
         return cls(poles, tuple(traps), *scaling)
 
@@ -104,12 +104,11 @@ class Dynamics:
 
     @property
     def states(self) -> tuple[State, ...]:
-        return self.traps + self.poles
+        return self.poles + self.traps
 
     def heat(self, s: States) -> Term:
         """Return h, before it saturates."""
-        first, *others = (pole.share * s[pole.name] for pole in self.poles)
-        return sum(others, first)
+        return mixed_heat(self.poles, s)
 
     def fillings(self, s: States) -> list[Term]:
         """Return each x_n, before it saturates."""
@@ -141,7 +140,14 @@ class DynamicSurface(SurfaceSource):
     def states(self) -> tuple[State, ...]:
         return self.dynamics.states
 
+    @cached_property
+    def _has_heated_traps(self) -> bool:
+        return any(trap.follows_current for trap in self.dynamics.traps)
+
     def isothermal(self, m: Math, v: Volts, s: States) -> Sequence[Term]:
+        return v if self._has_heated_traps else self._terms(m, v, s)
+
+    def _terms(self, m: Math, v: Volts, s: States) -> Sequence[Term]:
         """Return the current at h = 0, and f1."""
         dynamics, gate = self.dynamics, v[GATE]
         named = zip(dynamics.traps, dynamics.fillings(s), strict=True)
@@ -155,7 +161,8 @@ class DynamicSurface(SurfaceSource):
         return current, heated
 
     def currents(self, m: Math, v: Sequence[Term], s: States) -> Amperes:
-        return {DRAIN: v[0] + m.saturate("heat", self.dynamics.heat(s), STATE_REACH) * v[1]}
+        current, heated = self._terms(m, v, s) if self._has_heated_traps else v
+        return {DRAIN: current + m.saturate("heat", self.dynamics.heat(s), STATE_REACH) * heated}
 
     def add_to(self, response: Response, voltages: Voltages) -> None:
         Equations.add_to(self, response, voltages)

@@ -104,18 +104,15 @@ class _Builder:
 
     def _dynamics(self, poles: Sequence[Mechanism], traps: Sequence[Mechanism]) -> Dynamics:
         states = [self.ranges.state(x, f"state{n}") for n, x in enumerate([*poles, *traps])]
-        own = tuple(state for state in states if isinstance(state, Trap))
-        histories = np.reshape([self.many.history(trap) for trap in own], (-1, len(self.many.time)))
+        unshared = [state for state in states if isinstance(state, Heat)]
+        shared = zip(unshared, shares_of(poles).tolist(), strict=True)
+        heats = tuple(replace(heat, share=share) for heat, share in shared)
+        own = tuple(replace(state, poles=heats) for state in states if isinstance(state, Trap))
+        found = self.many.histories(heats + own)
+        histories = np.reshape([found[trap.name] for trap in own], (-1, len(self.many.time)))
         lowest, highest = histories.min(axis=1), histories.max(axis=1)
-        heats = [state for state in states if isinstance(state, Heat)]
-        shared = zip(heats, shares_of(poles).tolist(), strict=True)
-        return Dynamics(
-            tuple(replace(heat, share=share) for heat, share in shared),
-            own,
-            (highest + lowest) / 2,
-            (highest - lowest) / 2,
-            np.zeros(len(own)),
-        )
+        centres, scales = (highest + lowest) / 2, (highest - lowest) / 2
+        return Dynamics(heats, own, centres, scales, np.zeros(len(own)))
 
     def _basis(self, moments: Moments, cells: tuple[int, int], terms: int) -> SurfaceBasis:
         return SurfaceBasis(self.prior, np.reshape(moments.samples[:2], (2, -1)), cells, terms)
@@ -125,7 +122,7 @@ class _Builder:
         return shapes_of(self.frozen.spline, usual[: len(self.frozen.weights)], knots)
 
     def _fit(self, moments: Moments, dynamics: Dynamics, cells: tuple[int, int]) -> DynamicFit:
-        s = {state.name: moments.history(state) for state in dynamics.states}
+        s = moments.histories(dynamics.states)
         states = np.column_stack([dynamics.heat(s), *dynamics.fillings(s)])
         states = NUMERIC.saturate("", states, STATE_REACH)
         moments = moments.shifted(states[:, 1:] @ dynamics.shifts)
@@ -148,15 +145,21 @@ class _Builder:
         measured = np.arange(moments.spectrum.size) < moments.known[:, None]
         measured[:, 0] = moments.has_mean
         usual = _USUAL_MISS * self.peak * (drive + _SMALL_SIGNAL)
-        return np.asarray(measured * (moments.fitted / usual)[:, None])
+        scatter = np.hypot(usual[:, None], moments.noise)
+        return np.asarray(measured * moments.fitted[:, None] / scatter)
 
     def _own_weights(self, fit: DynamicFit, pilot: Spline) -> Real:
         """Return weights from what a first fit misses: by the drive, and in each burst."""
         moments, weights = fit.moments, self._usual_weights(fit.moments)
-        misses = moments.less_means(moments.lines.current - fit.current(pilot))
+        misses = moments.less_means(moments.lines.current - fit.current(pilot), weights[:, 1])
         records = moments.burst == STEADY
         weights[records] = scatter_weights(moments.lines[records], misses[records], self.peak)
         for rows in moments.by_burst:
-            scatter = np.mean(abs(misses[rows] * (weights[rows] > 0)) ** 2, axis=0)
-            weights[rows] = (weights[rows] > 0) / np.sqrt(scatter + 0.1 * scatter.max())
+            known, noise = weights[rows] > 0, moments.noise[rows] ** 2
+            squares, trust = (
+                abs(misses[rows] * known) ** 2,
+                1 / (noise + noise.mean(axis=0) + 1e-30),
+            )
+            misfit = np.maximum(np.average(squares - noise, axis=0, weights=trust**2), noise[-1])
+            weights[rows] = known / np.sqrt(noise + misfit + 0.1 * (misfit * known[0]).max())
         return weights

@@ -1,5 +1,6 @@
 """What a model keeps of its bursts: how sure its time constants are, and how well it follows."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,11 +10,11 @@ from loadline.base.errors import some, warn
 from loadline.base.quantities import format_quantity
 from loadline.base.typing import Real
 from loadline.devices.load_line.dynamics import Dynamics
-from loadline.modeling.bursts.laws import HEAT, Mechanism, Ranges
+from loadline.modeling.bursts.laws import HEAT, Ranges
 from loadline.modeling.bursts.search import Candidate
 from loadline.modeling.bursts.surface import DynamicFit, Solved
 
-_DOUBTFUL_MISS = 0.04  # of a burst's current
+_DOUBTFUL_MISS = 0.03  # of a burst's current
 _LEAST_MEAN = 0.25  # of the usual burst's highest
 _TOGETHER = np.ones(3) / 3
 _SETTLED_AFTER = 2.0  # time constants
@@ -29,15 +30,15 @@ def doubt_variables(found: Candidate, ranges: Ranges) -> xr.Dataset:
 
     thermal, emission, capture = [], [], []
     pairs = zip(found.mechanisms, np.split(moves, edges, axis=1), strict=True)
-    for (law, values), own in sorted(pairs, key=lambda pair: pair[0].values[0]):
-        low, high = ranges.bounds(Mechanism(law, values)).T
+    for mechanism, own in sorted(pairs, key=lambda pair: pair[0].values[0]):
+        values, (low, high) = mechanism.values, ranges.bounds(mechanism).T
         # A value that rests on its bound was not measured.
         own = own * np.where(np.minimum(values - low, high - values) < 0.02, np.nan, 1)
-        if law == HEAT:
+        if mechanism.law == HEAT:
             thermal.append(error(own[:, 0]))
         else:
             emission.append(error(own[:, 0]))
-            capture.append(error(own[:, 0] - own[:, 3]) if len(values) > 3 else np.nan)
+            capture.append(error(own[:, 0] - own[:, 3]) if len(mechanism.shape) > 3 else np.nan)
     errors = {
         "thermal_time_constant_error": ("pole", thermal),
         "trap_time_constant_error": ("trap", emission),
@@ -64,6 +65,8 @@ def burst_variables(fit: DynamicFit, solved: Solved, labels: Sequence[str]) -> x
     for name, phasors in currents.items():
         variables[f"burst_{name}_id0"] = ("burst_point", phasors[:, 0].real, {"units": "A"})
         variables[f"burst_{name}_id1"] = ("burst_point", abs(phasors[:, 1]), {"units": "A"})
+    noise = np.where(moments.has_mean, *moments.noise[:, :2].T)[rows]
+    variables["burst_noise"] = ("burst_point", noise, {"units": "A"})
     variables["burst_measured_id0"].values[~moments.has_mean[rows]] = np.nan
     return variables
 
@@ -73,7 +76,7 @@ def held_out_misses(model: xr.Dataset) -> Real:
 
     That is the mean current, or the fundamental where the mean was not measured. The miss at the
     burst's end is taken off: steady states are the records' task, and a burst has fewer harmonics.
-    The first rows are noisy, so a few are taken together, and a small current counts as larger.
+    So is what noise explains, with a few rows taken together. A small current counts as larger.
     """
     number, unknown = model["burst_number"].values, np.isnan(model["burst_measured_id0"].values)
     measured, held_out = (
@@ -85,10 +88,11 @@ def held_out_misses(model: xr.Dataset) -> Real:
     sizes = np.maximum(abs(measured), usual * np.where(unknown, 1, _LEAST_MEAN))
     shares = []
     for rows in own:
-        miss, size = (
-            np.convolve(x[rows], _TOGETHER, "valid") for x in (held_out - measured, sizes)
+        miss, size, noise = (
+            np.convolve(x[rows], _TOGETHER, "valid")
+            for x in (held_out - measured, sizes, model["burst_noise"].values)
         )
-        shares.append((abs(miss - miss[-1]) / size).max())
+        shares.append((np.maximum(abs(miss - miss[-1]) - noise, 0) / size).max())
     return np.array(shares)
 
 
@@ -136,14 +140,23 @@ def constants_table(model: xr.Dataset) -> list[tuple[str, str]]:
         rows.append(
             (f"Thermal pole {n + 1}", f"{constant}, {100 * pole.share:.0f} % of the heating")
         )
-    swings = float(model["gate_scale"]), float(model["drain_scale"])
-    for n, trap in enumerate(dynamics.traps):
-        side = "gate" if abs(trap.gate) * swings[0] > abs(trap.drain) * swings[1] else "drain"
+    for n, (trap, side) in enumerate(zip(dynamics.traps, _sides(model), strict=True)):
         words = f"emission {doubted(trap.time_constant, 'trap_time_constant', n)}"
+        if trap.activation:
+            halving = math.log(2) * float(model["power_scale"]) / trap.activation
+            words += (
+                f" at {float(model['power_centre']):.2g} W, halved by each {halving:.2g} W more"
+            )
         if np.isfinite(trap.capture_time):
             words += f", capture {doubted(trap.capture_time, 'trap_capture', n)}"
         rows.append((f"Trap {n + 1} ({side} lag, {trap.law} law)", words))
     return rows
+
+
+def _sides(model: xr.Dataset) -> list[str]:
+    """Return the terminal whose swing moves each trap most."""
+    gate, drain = (abs(model[f"trap_{x}"] * model[f"{x}_scale"]).values for x in ("gate", "drain"))
+    return ["gate" if by_gate else "drain" for by_gate in gate > drain]
 
 
 def burst_summary(model: xr.Dataset) -> list[str]:
@@ -151,6 +164,11 @@ def burst_summary(model: xr.Dataset) -> list[str]:
     if "burst_time" not in model:
         return []
     lines = [f"{name}: {words}." for name, words in constants_table(model)]
+    if len(set(sides := _sides(model))) < len(sides):
+        lines.append(
+            "Several traps of one lag may stand for a spread of time constants, or for a law that "
+            "loadline lacks. Pulses can be right all the same, but do not read them as physical."
+        )
     misses = held_out_misses(model)
     verdict = f"The current of {len(misses)} held-out bursts is predicted within"
     return [*lines, f"{verdict} {100 * misses.max():.2g} %."]

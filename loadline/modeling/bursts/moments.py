@@ -1,11 +1,12 @@
 """The steady states and the bursts at the current source, as one row of moments to be fitted."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from loadline.base.errors import InputError
 from loadline.base.quantities import format_quantity
@@ -81,17 +82,47 @@ class Moments:
         numbers = range(self.burst.max() + 1)
         return [np.flatnonzero(self.fitted & (self.burst == n)) for n in numbers]
 
-    def history(self, state: State, guess: Real | None = None) -> Real:
-        """Return the values that the measured waveforms give a state."""
+    def history(
+        self, state: State, guess: Real | None, earlier: Mapping[str, Real], last_change: float
+    ) -> Real:
+        """Return the values that the measured waveforms and the `earlier` states give a state."""
         *v, i = self.samples
         guesses = {} if guess is None else {state.name: guess}
-        return histories([state], v, {DRAIN: i}, self.steps, guesses)[state.name]
+        return histories([state], v, {DRAIN: i}, self.steps, guesses, earlier, last_change)[
+            state.name
+        ]
 
-    def less_means(self, values: np.ndarray) -> np.ndarray:
-        """Take from each burst's `values` their mean, so that a static misfit does not count."""
+    def histories(self, states: Sequence[State]) -> dict[str, Real]:
+        """Return the `history` of each."""
+        *v, i = self.samples
+        return histories(states, v, {DRAIN: i}, self.steps, {})
+
+    @cached_property
+    def noise(self) -> Real:
+        """The rms noise of the currents' phasors in A, (moments, lines); zero in a record.
+
+        A moment is a mean over a span that grows with time, so its variance falls as 1 / t. The
+        early moments show how large it is, in differences that leave nothing of a smooth course.
+        """
+        noise = np.zeros(self.lines.current.shape)
+        for rows in self.by_burst:
+            early = rows[: max(_FEWEST_BINS, 2 * len(rows) // 3)]
+            fives = sliding_window_view(early, 5)
+            gaps = np.log(self.time[fives][..., None] / self.time[fives][:, None]) + np.eye(5)
+            divided = 1 / gaps.prod(axis=-1)  # the fourth divided difference over ln t
+            rough = abs(np.einsum("nk,nkl->nl", divided, self.lines.current[fives])) ** 2
+            level = np.mean(rough / (divided**2 / self.time[fives]).sum(axis=1)[:, None], axis=0)
+            noise[rows] = np.sqrt(level / self.time[rows, None])
+        return noise
+
+    def less_means(self, values: np.ndarray, weights: Real) -> np.ndarray:
+        """Take from each burst's `values` their mean, so that a static misfit does not count.
+
+        The `weights` are those of the fit, (moments,).
+        """
         values = values.copy()
         for rows in self.by_burst:
-            values[rows] -= values[rows].mean(axis=0)
+            values[rows] -= np.average(values[rows], axis=0, weights=weights[rows] ** 2)
         return values
 
     def shifted(self, volts: Real) -> Self:

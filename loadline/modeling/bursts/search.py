@@ -8,6 +8,7 @@ is linear, so only those are iterated on (variable projection, with L. Kaufman's
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -16,14 +17,24 @@ from loadline.base.errors import InputError
 from loadline.base.parallel import in_parallel
 from loadline.base.typing import Real
 from loadline.devices.traps import TRAP_LAWS
-from loadline.modeling.bursts.laws import DRAIN_LAG, GATE_LAG, HEAT, Mechanism, Ranges, weights_of
+from loadline.modeling.bursts.laws import (
+    DRAIN_LAG,
+    GATE_LAG,
+    HEAT,
+    Mechanism,
+    Ranges,
+    heat_of,
+    weights_of,
+)
 from loadline.modeling.bursts.moments import Moments
 
 _MOST_TRAPS = 3
+_FIRST_LAWS = ("peak", "occupancy", "ramp")  # the others are tried in their place later
 _WORTHWHILE = 0.8  # one more pole or trap must cut the held-out error to this share
 _GLANCE, _THOROUGH = 6, 20  # evaluations of a fit
 _FINALISTS = 2
-_DIFFERENCE = 1e-4
+_HOPEFUL = 2.0  # the factor that a thorough fit may gain on a glance
+_DIFFERENCE, _LAST_CHANGE = 1e-4, 1e-7
 _TETHER = 0.3  # holds a value that nothing else does; a miss of 1 is a usual one
 
 
@@ -71,43 +82,84 @@ class LawSearch:
         self._target = self._projected(current)[:, 0]
 
     def best(self) -> Candidate:
-        """Add traps while that pays, then try other laws for them, and other numbers of poles."""
+        """Add traps while that pays, try other laws and numbers of poles, and drop what is idle."""
+        return self._pruned(self._with_best_poles(self._with_best_laws(self._grown())))
+
+    def _grown(self) -> Candidate:
         ranges = self.ranges
         start: tuple[Mechanism, ...] = ranges.pole(0.25), ranges.pole(0.7)
         best = self._choose([start])  # whose poles, bent to mimic traps, would be a poor start
         for _ in range(_MOST_TRAPS):
-            more = self._choose(
+            new = (
                 (*start, ranges.trap(law, angle, ranges.log_time(0.65)))
-                for law in TRAP_LAWS
+                for law in _FIRST_LAWS
                 for angle in (DRAIN_LAG, GATE_LAG)
             )
+            split = (
+                (*start[:n], *each.split(), *start[n + 1 :])
+                for n, each in enumerate(start)
+                if each.law != HEAT
+            )
+            more = self._choose([*new, *split], _WORTHWHILE * best.error)
             if more.error > _WORTHWHILE * best.error:
                 break
-            best, start = more, more.mechanisms
+            best = self._activated(more)
+            start = best.mechanisms
+        return best
+
+    def _with_best_laws(self, best: Candidate) -> Candidate:
         for n in range(len(best.of_law(True)), len(best.mechanisms)):
             old = best.mechanisms
             others = (
-                (*old[:n], ranges.trap(law, *old[n].values[[2, 0]]), *old[n + 1 :])
+                (*old[:n], self.ranges.by_law(old[n], law), *old[n + 1 :])
                 for law in TRAP_LAWS
                 if law != old[n].law
             )
-            best = min(best, self._choose(others), key=lambda each: each.error)
+            best = min(best, self._choose(others, best.error), key=lambda each: each.error)
+        return best
+
+    def _with_best_poles(self, best: Candidate) -> Candidate:
         poles, traps = best.of_law(True), best.of_law(False)
-        fewer = self._choose((pole, *traps) for pole in poles)
+        fewer = self._choose(((pole, *traps) for pole in poles), best.error / _WORTHWHILE)
         if best.error > _WORTHWHILE * fewer.error:
             return fewer
-        more = self._choose((*poles, ranges.pole(share), *traps) for share in (0.05, 0.9))
+        starts = ((*poles, self.ranges.pole(share), *traps) for share in (0.05, 0.9))
+        more = self._choose(starts, _WORTHWHILE * best.error)
         return more if more.error < _WORTHWHILE * best.error else best
 
-    def _choose(self, starts: Iterable[Sequence[Mechanism]]) -> Candidate:
+    def _pruned(self, best: Candidate) -> Candidate:
+        """Drop the traps that only stood in for what was found after them."""
+        while len(traps := best.of_law(False)) > 1:
+            starts = ((*best.of_law(True), *kept) for kept in combinations(traps, len(traps) - 1))
+            fewer = self._choose(starts, best.error / _WORTHWHILE)
+            if best.error < _WORTHWHILE * fewer.error:
+                break
+            best = fewer
+        return best
+
+    def _activated(self, found: Candidate) -> Candidate:
+        """Let heat speed the traps' emission, if that pays."""
+        start = [
+            each if each.law == HEAT or each.is_activated else each.activated()
+            for each in found.mechanisms
+        ]
+        more = self.fit(start, _GLANCE)
+        if more is None or more.error > _WORTHWHILE * found.error:
+            return found
+        return self.fit(more.mechanisms, _THOROUGH) or more
+
+    def _choose(self, starts: Iterable[Sequence[Mechanism]], aim: float = np.inf) -> Candidate:
+        """Glance at each start, and finish those that are best and may yet get below `aim`."""
+
         def fitted(starts: Iterable[Sequence[Mechanism]], evaluations: int) -> list[Candidate]:
             found = in_parallel(lambda start: self.fit(start, evaluations), starts)
             return sorted(filter(None, found), key=lambda each: each.error)
 
-        finalists = fitted(starts, _GLANCE)[:_FINALISTS]
-        if not (best := fitted((each.mechanisms for each in finalists), _THOROUGH)):
+        if not (glanced := fitted(starts, _GLANCE)):
             raise InputError("No law of traps and heat could be fitted to these bursts.")
-        return best[0]
+        hopeful = _HOPEFUL * min(aim, glanced[0].error)
+        finalists = (each.mechanisms for each in glanced[:_FINALISTS] if each.error < hopeful)
+        return (fitted(finalists, _THOROUGH) or glanced)[0]
 
     def fit(self, start: Sequence[Mechanism], evaluations: int) -> Candidate | None:
         """Return the mechanisms with their values fitted; None if that breaks down."""
@@ -119,12 +171,12 @@ class LawSearch:
 
         def mechanisms(values: Real) -> list[Mechanism]:
             parts = zip(start, np.split(values, edges), strict=True)
-            return [Mechanism(each.law, own) for each, own in parts]
+            return [each._replace(values=own) for each, own in parts]
 
         def solved(values: Real) -> tuple[list[Real], Real, Real, Real]:
             """Return the histories, an orthonormal basis, the terms' currents and the misses."""
             if values.tobytes() not in last:
-                own = list(map(self._history, mechanisms(values), histories))
+                own = self._histories(mechanisms(values), histories)
                 last.clear()
                 last[values.tobytes()] = own, *self._linear(weights_of(mechanisms(values), own))
                 histories[:] = own
@@ -147,22 +199,35 @@ class LawSearch:
             return Candidate(tuple(mechanisms(found.x)), error, moves[:, : len(first)])
         return None
 
-    def _history(self, mechanism: Mechanism, guess: Real | None) -> Real:
-        history = self.moments.history(self.ranges.state(mechanism), guess)
-        if np.isnan(history).any():
+    def _histories(
+        self,
+        mechanisms: Sequence[Mechanism],
+        guesses: Sequence[Real | None],
+        moved: int | None = None,
+    ) -> list[Real]:
+        """Return each one's history. If only one has `moved`, guesses are kept where they hold."""
+        found: list[Real] = []
+        last_change = _LAST_CHANGE if moved is None else np.inf  # one step is exact to first order
+        for n, (each, guess) in enumerate(zip(mechanisms, guesses, strict=True)):
+            if moved is None or moved == n or (each.is_activated and mechanisms[moved].law == HEAT):
+                heat = {HEAT: heat_of(mechanisms, found)} if each.is_activated else {}
+                found.append(
+                    self.moments.history(self.ranges.state(each), guess, heat, last_change)
+                )
+            else:
+                found.append(np.asarray(guess))
+        if np.isnan(found).any():
             raise np.linalg.LinAlgError
-        return history
+        return found
 
     def _by_values(self, mechanisms: Sequence[Mechanism], histories: Sequence[Real]) -> Real:
         """Return the derivatives of `weights_of` by all values: (moments, terms, values)."""
         columns = []
-        for n, (law, values) in enumerate(mechanisms):
-            for k, step in enumerate(_DIFFERENCE * np.eye(len(values))):
-                moved, own = list(mechanisms), list(histories)
-                moved[n] = Mechanism(law, values + step)
-                if law != HEAT or k == 0:
-                    own[n] = self._history(moved[n], histories[n])
-                columns.append(weights_of(moved, own))
+        for n, each in enumerate(mechanisms):
+            for step in _DIFFERENCE * np.eye(len(each.values)):
+                moved = list(mechanisms)
+                moved[n] = each._replace(values=each.values + step)
+                columns.append(weights_of(moved, self._histories(moved, histories, n)))
         changes: Real = np.dstack(columns) - weights_of(mechanisms, histories)[..., None]
         return changes / _DIFFERENCE
 
@@ -181,7 +246,8 @@ class LawSearch:
         return basis, terms, basis @ amounts - self._target
 
     def _rows(self, columns: Real) -> Real:
-        return np.asarray((self.moments.less_means(columns) * self._weights[..., None])[self._used])
+        changes = self.moments.less_means(columns, self._weights.max(axis=1))
+        return np.asarray((changes * self._weights[..., None])[self._used])
 
     def _projected(self, columns: Real) -> Real:
         rows = self._rows(columns)

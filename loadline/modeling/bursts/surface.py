@@ -102,7 +102,7 @@ class DynamicFit:
             by_state = [shaped * self.factors[rows, n, None, None] for n in range(self.states)]
             system = np.dstack([*by_state, columns, moments.lines.current[rows].view(float)])
             if moments.burst[rows[0]] != STEADY:
-                system -= system.mean(axis=0)
+                system -= np.average(system, axis=0, weights=weights[rows, :2].max(axis=1) ** 2)
             scale = np.repeat(weights[rows], 2, axis=1)
             flat = system[scale > 0] * scale[scale > 0][:, None]
             total += flat.T @ flat
