@@ -11,6 +11,7 @@ import pytest
 from loadline.analysis.amplifier import matching, tuning
 from loadline.analysis.multitone.signals import NUMEROLOGIES
 from loadline.bench import simulation
+from loadline.modeling.bursts import search
 from loadline.modeling.load_line import building, surface
 
 
@@ -42,7 +43,7 @@ def shorten_signals(patch):
 def shorten_work(patch):
     """Take every step of the work, but little of each. This is for tests that ask for no accuracy.
 
-    The short plan has 40 records, and the tuner stops after a few steps.
+    The short plan has 40 records, and the tuner and the fit of bursts stop after a few steps.
     """
     coarsen_knots(patch)
     patch.setitem(simulation._SHORT_PLAN, "drive", "0.1, 0.4:1.6:0.4")
@@ -50,6 +51,9 @@ def shorten_work(patch):
     patch.setattr(matching, "_SCOUTING", 2)
     patch.setattr(matching, "_FINISHING", 2)
     patch.setattr(tuning, "_ROUNDS", 1)
+    patch.setattr(search, "_MOST_TRAPS", 1)
+    patch.setattr(search, "_GLANCE", 2)
+    patch.setattr(search, "_THOROUGH", 2)
 
 
 @pytest.fixture

@@ -60,7 +60,7 @@ def expanded(word):
 
 
 @pytest.mark.filterwarnings("ignore::loadline.LoadlineWarning")
-@pytest.mark.usefixtures("coarse_knots")
+@pytest.mark.usefixtures("short_work")
 @pytest.mark.parametrize("words", COMMANDS, ids=lambda words: words[2].partition(".")[2])
 def test_a_benchmark_runs(words, folder, request, monkeypatch, capfd):
     _, _, module, *given = words

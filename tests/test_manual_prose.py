@@ -41,7 +41,7 @@ def test_the_whole_commands_run_in_their_order(page, cli, tmp_path, monkeypatch)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("builtins.input", lambda: "")
     with loadline.serve_bench("bench.toml", short=True, ideal=True):
-        edit(tmp_path / "bench.toml", drive=[0.2, 0.6, 1.2], points=8, timeout=60)
+        edit(tmp_path / "bench.toml", drive=[0.2, 0.6, 1.2], points=8, harmonics=5, timeout=60)
         (tmp_path / "apart").mkdir()
         for arguments in whole_commands(page):
             # The file that init writes has no simulated instruments, so nothing may use it.

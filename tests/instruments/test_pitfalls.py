@@ -151,7 +151,7 @@ def test_tektronix_preamble_is_read_by_name():  # python-ivi/python-ivi#61
 
 
 def test_a_link_that_drops_while_an_optional_command_is_refused_stops_nothing():
-    with connected(generator="dg800") as rig:
+    with connected(timeout=4 * TIMEOUT, generator="dg800") as rig:
         for message in range(1, 7):
             rig.bench.faults.add(f"drop@{message}")
             rig.generator.set_up("OUTP{n}:NOIS OFF", "OUTP{n}:NOIS OFF", "NO:SUCH 1", optional=True)

@@ -8,6 +8,7 @@ import skrf
 
 import loadline
 from loadline.circuit.schematic import Schematic
+from loadline.devices.circuit_model import CircuitModel
 from loadline.report.description import chosen
 from loadline.report.schematic.drawing import schematic_plot
 from loadline.report.schematic.layout import Ladders
@@ -80,6 +81,14 @@ def curve(section, view, plot, name="", **selection):
     (found,) = (each for each in section.views if each.name == view)
     trace = next(t for t in found.plots[plot].traces if t.name == name and not t.background)
     return chosen(trace.x, selection), chosen(trace.y, selection)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def three_harmonics():
+    """The page and `simulate` must agree at any number of harmonics, and three are quick."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(CircuitModel, "default_harmonics", 3)
+        yield
 
 
 @pytest.fixture(scope="module")
