@@ -14,7 +14,7 @@ from loadline.modeling.bursts.laws import HEAT, Ranges
 from loadline.modeling.bursts.search import Candidate
 from loadline.modeling.bursts.surface import DynamicFit, Solved
 
-_DOUBTFUL_MISS = 0.03  # of a burst's current
+_DOUBTFUL_MISS = 0.035  # of a burst's current
 _LEAST_MEAN = 0.25  # of the usual burst's highest
 _TOGETHER = np.ones(3) / 3
 _SETTLED_AFTER = 2.0  # time constants

@@ -31,6 +31,7 @@ from loadline.modeling.bursts.moments import Moments
 _MOST_TRAPS = 3
 _FIRST_LAWS = ("peak", "occupancy", "ramp")  # the others are tried in their place later
 _WORTHWHILE = 0.8  # one more pole or trap must cut the held-out error to this share
+_DECISIVE = 0.5  # the same for an activation, and for a trap if the fit is good without it
 _GLANCE, _THOROUGH = 6, 20  # evaluations of a fit
 _FINALISTS = 2
 _HOPEFUL = 2.0  # the factor that a thorough fit may gain on a glance
@@ -100,12 +101,20 @@ class LawSearch:
                 for n, each in enumerate(start)
                 if each.law != HEAT
             )
-            more = self._choose([*new, *split], _WORTHWHILE * best.error)
-            if more.error > _WORTHWHILE * best.error:
+            more = self._choose([*new, *split], aim := self._aim(best))
+            if more.error > aim:
                 break
             best = self._activated(more)
             start = best.mechanisms
         return best
+
+    def _aim(self, found: Candidate) -> float:
+        """Return the error that one more trap must reach.
+
+        Once the misses are usual ones, a trap gains a little just by lending its shapes to another.
+        """
+        is_good = bool(found.of_law(False)) and found.error < len(self._target)
+        return found.error * (_DECISIVE if is_good else _WORTHWHILE)
 
     def _with_best_laws(self, best: Candidate) -> Candidate:
         for n in range(len(best.of_law(True)), len(best.mechanisms)):
@@ -132,7 +141,7 @@ class LawSearch:
         while len(traps := best.of_law(False)) > 1:
             starts = ((*best.of_law(True), *kept) for kept in combinations(traps, len(traps) - 1))
             fewer = self._choose(starts, best.error / _WORTHWHILE)
-            if best.error < _WORTHWHILE * fewer.error:
+            if best.error < self._aim(fewer):
                 break
             best = fewer
         return best
@@ -144,7 +153,7 @@ class LawSearch:
             for each in found.mechanisms
         ]
         more = self.fit(start, _GLANCE)
-        if more is None or more.error > _WORTHWHILE * found.error:
+        if more is None or more.error > _DECISIVE * found.error:
             return found
         return self.fit(more.mechanisms, _THOROUGH) or more
 
