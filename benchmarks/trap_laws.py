@@ -14,6 +14,7 @@ import xarray as xr
 
 import loadline
 from benchmarks.trapped_fets import ANGLES, FETS, Array, Fet
+from benchmarks.trial import sized
 from loadline.records.burst import Burst, with_bursts
 from loadline.records.run import make_run
 
@@ -30,7 +31,7 @@ _GRID = np.r_[0, np.geomspace(1e-9, 1.5e-3, 200)]
 _PAVS, _LOADS, _OFF, _WIDTH = [15, 7, 15, 9, 15, 15], [50, 50, 100, 100, 25, 75], -15, 100e-6
 _DURING = np.array([0.2, 0.5, 1, 2, 5, 10, 20, 50, 99]) * 1e-6
 _AFTER = np.array([0.5, 1, 2, 5, 10, 20, 50, 100, 200, 400, 1000]) * 1e-6
-_SPACINGS, _TONES = (1e3, 1e4, 1e5, 2e6), np.array([-8, 0, 6, 11])
+_SPACINGS, _TONES = sized((1e3, 1e4, 1e5, 2e6), (2e6,)), np.array([-8, 0, 6, 11])
 
 
 def _emf(pavs_dbm: Array) -> Array:
@@ -45,9 +46,9 @@ def _at(times: Array, values: Array) -> Array:
     return np.apply_along_axis(lambda x: np.interp(times, _GRID, x), 0, values)
 
 
-def measure(fet: Fet, loads: int = 36, seed: int = 0) -> xr.Dataset:
+def measure(fet: Fet, loads: int) -> xr.Dataset:
     """Return a run with records at 17 drives and with bursts."""
-    random = np.random.default_rng(seed)
+    random = np.random.default_rng(0)
 
     def terminals(vg: Array, vd: Array, i: Array, lines: int) -> Array:
         clean = _phasors(np.stack([vg, 0 * vg, vd, i], axis=-2), lines)
@@ -66,7 +67,7 @@ def measure(fet: Fet, loads: int = 36, seed: int = 0) -> xr.Dataset:
         waves = fet.solve(gate, drain, 50, s, waves[1])
     run = make_run(terminals(*fet.settle(gate, drain, 50)[0], 11), 2e6)
 
-    before, after = np.transpose(_STEPS, (1, 2, 0))
+    before, after = np.transpose(sized(_STEPS, _STEPS[2::4]), (1, 2, 0))
     settled, s = fet.settle(*before, 50)
     course = _at(_ROWS, fet.follow(lambda _: after, 50, s, _GRID)[0])
     course[_ROWS < 0] = settled
@@ -134,10 +135,10 @@ def im3_errors(model: xr.Dataset, true: Array) -> Array:
 
 def main() -> None:
     print("| traps | Pout (dB) | Id0 (%) | IM3 (dB) | warned |\n|---|---|---|---|---|")
-    for name in sys.argv[1:] or FETS:
+    for name in sys.argv[1:] or sized(list(FETS), ["field"]):
         fet = FETS[name]
         with warnings.catch_warnings(action="ignore"):
-            model = loadline.build_model(measure(fet))
+            model = loadline.build_model(measure(fet, loads=sized(36, 6)))
             im3 = im3_errors(model, np.array([true_im3(fet, each) for each in _SPACINGS]))
             errors = (*pulse_errors(model, true_pulses(fet)), im3)
         cells = " | ".join(f"{abs(each).max():.2f}" for each in errors)
