@@ -16,6 +16,7 @@ from typer.core import TyperGroup
 
 from loadline.base.errors import InputError, LoadlineError, LoadlineWarning
 from loadline.base.limits import within_memory
+from loadline.base.memory import keep_freed_memory
 from loadline.base.version import __version__
 from loadline.cli import commands
 from loadline.cli.console import note, spell_out_symbols
@@ -128,6 +129,7 @@ def main() -> None:
     if not any(word.startswith("--scheduler") for word in sys.argv):
         sys.modules.update(dict.fromkeys(_ARRAY_LIBRARIES))  # type: ignore[arg-type]
     spell_out_symbols()
+    keep_freed_memory()
     # Imports make many lasting objects, and searching them for garbage would take a third as long.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     status = run(_expanded(sys.argv[1:]) if sys.platform == "win32" else sys.argv[1:])

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +15,7 @@ from loadline.formats.scope.options import option
 _JITTER = 0.25  # of a step: how far a sample may lie off the line, besides rounding
 _STANDARD_ERRORS = 4  # of the fitted slope, within which a stated or round interval is taken
 _RARE = 0.05  # of all steps: long steps as rare as this are gaps, not rounding
+_SHORT = 10_000  # samples, whose fit is kept for the next file of a run
 _SINGLE_PRECISION = float(np.finfo(np.float32).eps)  # in which some scopes compute their times
 
 
@@ -40,6 +43,18 @@ def fit_time(time: Real, stated: float | None, where: Callable[[int], str]) -> T
 
     The interval is the `stated` one if that fits as well, else the roundest number that does.
     """
+    if len(time) <= _SHORT:
+        with suppress(InputError):  # which is raised again below, with its place
+            return _kept_fit(time.tobytes(), time.dtype.str, stated)
+    return _fit(time, stated, where)
+
+
+@lru_cache(maxsize=4)
+def _kept_fit(time: bytes, dtype: str, stated: float | None) -> TimeBase:
+    return _fit(np.frombuffer(time, dtype), stated, str)
+
+
+def _fit(time: Real, stated: float | None, where: Callable[[int], str]) -> TimeBase:
     segments = count_segments(time)
     time = time[: len(time) // segments]
     if time[-1] == time[0] and stated and np.ptp(time) == 0:
