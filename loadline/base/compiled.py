@@ -23,12 +23,15 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 class _Library(codegen.JITCodeLibrary):
     """Code that is optimised only as a whole, and not at all where it unpacks arguments."""
 
+    def add_ir_module(self, ir_module: Any) -> None:
+        for function in ir_module.functions:
+            if function.name.startswith("_ZN7cpython"):
+                function.attributes.add("noinline")
+                function.attributes.add("optnone")
+        super().add_ir_module(ir_module)  # type: ignore[no-untyped-call]
+
     def _optimize_functions(self, ll_module: Any) -> None:
         ll_module.data_layout = str(self.codegen.target_data)
-        for function in ll_module.functions:
-            if function.name.startswith("_ZN7cpython"):
-                function.add_function_attribute("noinline")
-                function.add_function_attribute("optnone")
 
 
 class _Compiler(compiler.Compiler):
