@@ -31,6 +31,7 @@ def test_wildcards_are_expanded_where_the_shell_does_not(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name in ("[a] 2.h5", "[a] 1.h5", "a 3.h5"):
         Path(name).touch()
+    monkeypatch.setattr(main, "_ARRAY_LIBRARIES", ())  # later tests need them
     with (
         mock.patch.multiple(sys, platform="win32", argv=["loadline", "build", "[a]*.h5", "b*"]),
         mock.patch.multiple(main, run=mock.DEFAULT, spell_out_symbols=mock.DEFAULT) as fakes,
