@@ -44,8 +44,9 @@ def read_recorded_bursts(setup: Setup, bench: Calibration) -> list[Burst]:
         with manifest.at_row(row), remarks.about(files := record_files(name, manifest.folder)):
             try:
                 trace = reader.record(files)
-                rows = _step_in(trace, name, setup, bench, manifest.supplies[row])
-                codes = tuple(code_step(setup.volts_of(trace, name)[:, ::_THINNING]))
+                volts = setup.volts_of(trace, name)
+                rows = _step_in(trace, volts, name, setup, bench, manifest.supplies[row])
+                codes = tuple(code_step(volts[:, ::_THINNING]))
                 temperature = float(manifest.temperature[row])
                 bursts.append(Burst(name, setup.frequency, temperature, *rows, codes))
             except UnusableTraceError as reason:
@@ -57,11 +58,11 @@ def read_recorded_bursts(setup: Setup, bench: Calibration) -> list[Burst]:
 
 
 def _step_in(
-    trace: ScopeTrace, name: str, setup: Setup, bench: Calibration, supplies: Real
+    trace: ScopeTrace, volts: Real, name: str, setup: Setup, bench: Calibration, supplies: Real
 ) -> tuple[Real, Complex]:
-    """Return the times and the rows of a record's first step."""
+    """Return the times and the rows of a record's first step. `volts` are its four channels."""
     assert setup.bursts
-    volts, names = setup.volts_of(trace, name), list(setup.channel_names)
+    names = list(setup.channel_names)
     if sensor := setup.bursts.mean_current:
         row = trace.row_of(sensor)
         if trace.clipped[row]:
