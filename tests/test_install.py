@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -17,6 +18,13 @@ def test_the_demo_runs_from_a_wheel(tmp_path):
     (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
     with zipfile.ZipFile(wheel) as archive:
         archive.extractall(tmp_path / "site")
+    kept = Path("loadline", "base", "__pycache__")  # a first run that compiles is in .ci/oldest
+    if (ROOT / kept).exists():
+        shutil.copytree(
+            ROOT / kept,
+            tmp_path / "site" / kept,
+            ignore=shutil.ignore_patterns("*.pyc*", "*.kernel.*"),
+        )
 
     def python(*arguments):
         done = subprocess.run(

@@ -5,7 +5,7 @@ import sys
 
 import loadline
 
-SLOW = ("scipy.linalg", "scipy.special", "matplotlib", "skrf", "dask", "distributed", "h5netcdf")
+SLOW = ("numba", "scipy.linalg", "scipy.special", "matplotlib", "skrf", "dask", "h5netcdf")
 
 
 def test_a_load_pull_imports_no_library_that_it_can_do_without(tmp_path, demo_model):
@@ -15,5 +15,5 @@ def test_a_load_pull_imports_no_library_that_it_can_do_without(tmp_path, demo_mo
     for _ in range(2):  # the first may have to compile
         log = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     imported = [line.rpartition("| ")[2].strip() for line in log.stderr.splitlines()]
-    assert "numba.core" in imported
+    assert "llvmlite.binding" in imported
     assert not [name for name in imported if name.startswith(tuple(f"{s}." for s in SLOW))]

@@ -12,6 +12,7 @@ from loadline.base.parallel import cores, in_parallel
 from loadline.base.typing import Index, Progress, Real
 from loadline.circuit.circuit import Circuit, CircuitAt
 from loadline.circuit.transistor import BiasPoint
+from loadline.hb.newton import MANY_TRANSISTORS
 from loadline.hb.spectrum import Spectrum
 
 _BATCH_BYTES = 8_000_000  # of Jacobians: enough to hide Python's overhead, and still in the cache
@@ -91,9 +92,11 @@ def in_batches(
 
 
 def _batch_size(circuit: Circuit, spectrum: Spectrum, levels: int, total: int) -> int:
-    unknowns = 2 * len(circuit.ports) * spectrum.size
+    jacobian = 8 * (2 * len(circuit.ports) * spectrum.size) ** 2
+    if (count := len(circuit.transistors)) >= MANY_TRANSISTORS:
+        jacobian //= count**2  # each transistor is evaluated alone, and no Jacobian is formed
     shared_out = max(math.ceil(total / cores()), _FEWEST_ROWS)
-    return max(1, min(_BATCH_BYTES // (8 * unknowns**2), _BATCH_POINTS // levels, shared_out))
+    return max(1, min(_BATCH_BYTES // jacobian, _BATCH_POINTS // levels, shared_out))
 
 
 def by_bias_point(circuit_at: CircuitAt, asked: Real) -> Iterator[tuple[Circuit, Index]]:

@@ -1,120 +1,160 @@
-"""The decorators for compiled kernels.
+"""Kernels: functions that run as machine code.
 
-A kernel allocates nothing and returns no array: its caller gives it room for its results. So it
-needs none of Numba's reference counting, which would double the time that it takes to compile.
+A kernel takes arrays, numbers and tuples of them. It allocates nothing and returns nothing: its
+caller gives it room for its results. The functions that it calls are compiled into it.
+
+Numba takes as long to import as a load-pull takes to solve. So it is imported only to compile, and
+the machine code is kept on disk in a form that runs without it.
 """
 
-import inspect
+import ctypes
+import hashlib
 import logging
-from collections.abc import Callable
+import os
+import sys
+import threading
+import zlib
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import suppress
+from functools import cache, update_wrapper
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from types import FunctionType
+from typing import Any, Generic, ParamSpec
 
-import numba
-from numba.core import caching, codegen, compiler, event
-from numba.extending import is_jitted
+import numpy as np
 
-from loadline.base import lanes
+_Arguments = ParamSpec("_Arguments")
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-
-
-class _Library(codegen.JITCodeLibrary):
-    """Code that is optimised only as a whole, and not at all where it unpacks arguments."""
-
-    def add_ir_module(self, ir_module: Any) -> None:
-        for function in ir_module.functions:
-            if function.name.startswith("_ZN7cpython"):
-                function.attributes.add("noinline")
-                function.attributes.add("optnone")
-        super().add_ir_module(ir_module)  # type: ignore[no-untyped-call]
-
-    def _optimize_functions(self, ll_module: Any) -> None:
-        ll_module.data_layout = str(self.codegen.target_data)
+ENTRY = "enter"  # the C function `bool enter(PyObject *arguments)`, which says whether it failed
+_LAYOUT = 0x501  # NumPy's flags for C-contiguous, aligned and writeable
+_COMPILER_MODULES = ("compiled", "compiler", "lane_instructions")
+_LOCK = threading.Lock()
 
 
-class _Compiler(compiler.Compiler):
-    def define_pipelines(self) -> Any:
-        library: Any = _Library
-        self.state.library = library(self.state.targetctx.codegen(), self.state.func_id.func_name)
-        self.state.library.enable_object_caching()
-        return super().define_pipelines()  # type: ignore[no-untyped-call]
+class Kernel(Generic[_Arguments]):
+    """A function that is compiled on first use, and runs beside other threads."""
+
+    def __init__(self, function: Callable[_Arguments, None]) -> None:
+        update_wrapper(self, function)
+        self.function: Any = function
+        self._entries: dict[Hashable, Callable[[tuple[Any, ...]], bool]] = {}
+
+    def __call__(self, *arguments: _Arguments.args, **_: _Arguments.kwargs) -> None:
+        if (entry := self._entries.get(kinds := _kinds(arguments))) is None:
+            with _LOCK:
+                if kinds not in self._entries:
+                    self._entries[kinds] = _loaded(_machine_code(self.function, arguments))
+            entry = self._entries[kinds]
+        if entry(arguments):
+            raise RuntimeError(f"The kernel {self.function.__name__} raised an exception.")
 
 
-_OPTIONS: dict[str, Any] = {
-    "pipeline_class": _Compiler,
-    # Sums may be reordered for SIMD, but NaN and infinity, which mark failed points, are kept.
-    "fastmath": {"arcp", "contract", "nsz", "reassoc"},
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-    "no_rewrites": True,
-    "_nrt": False,
-}
+def kernel(function: Callable[_Arguments, None]) -> Kernel[_Arguments]:
+    """Make a function a `Kernel`. It must be called without keywords."""
+    return Kernel(function)
 
 
-def kernel(function: _Function) -> _Function:
-    """Compile a function on first use, cache it on disk, and let it run beside other threads."""
-    compiled = numba.njit(function, nogil=True, **_OPTIONS)
-    with suppress(RuntimeError):  # no folder to cache in can be written
-        compiled._cache = _Cache(function)
-    return cast(_Function, compiled)
+def _kinds(values: tuple[Any, ...]) -> tuple[Hashable, ...]:
+    """Return all that machine code assumes of its arguments, and cannot check."""
+    return tuple([
+        (value.dtype, value.ndim, value.flags.num & _LAYOUT) if isinstance(value, np.ndarray)
+        else _kinds(value) if isinstance(value, tuple)
+        else float if isinstance(value, float)
+        else type(value)
+        for value in values
+    ])  # fmt: skip
 
 
-def subroutine(function: _Function) -> _Function:
-    """Compile a function into the kernels that call it. Python itself must never call it."""
-    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
-    return cast(_Function, numba.njit(function, **options))
+@cache
+def _processor() -> tuple[str, str]:
+    """Return LLVM's names for this processor and for the instructions that it has."""
+    from llvmlite import binding
+
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    with suppress(RuntimeError):
+        return binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
+    return "", ""
 
 
-class _Cache(caching.FunctionCache):
-    """Numba's cache, but quicker to load, and renewed when anything that is compiled in changes."""
+def target_machine() -> Any:
+    """Return a new LLVM target machine for this processor."""
+    from llvmlite import binding
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)  # type: ignore[no-untyped-call]
-        self._names = function.__globals__
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        key, context = (sig, self._stamps()), _Unrefreshed(target_context)
-        return super().load_overload(key, context)  # type: ignore[no-untyped-call]
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        super().save_overload((sig, self._stamps()), data)  # type: ignore[no-untyped-call]
-
-    def _stamps(self) -> tuple[int, ...]:
-        """Return the times of the other files, as Numba watches only the kernel's own."""
-        called = filter(is_jitted, self._names.values())
-        files = {__file__, lanes.__file__, *(inspect.getfile(each.py_func) for each in called)}
-        return tuple(sorted(Path(file).stat().st_mtime_ns for file in files))
+    name, features = _processor()
+    target = binding.Target.from_triple(binding.get_process_triple())
+    reloc = "static" if target.name.startswith("x86") else "default"
+    return target.create_target_machine(name, features, opt=3, reloc=reloc, jit=True)
 
 
-class _Unrefreshed:
-    """A context that does not import the whole compiler, which loading has no need of."""
+def _loaded(code: bytes) -> Any:
+    """Link object code into this process, and return its `ENTRY`."""
+    from llvmlite import binding
 
-    def __init__(self, context: Any) -> None:
-        self._context = context
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._context, name)
-
-    def refresh(self) -> None:
-        pass
-
-
-class _FirstCompilation(event.Listener):
-    """Tells the user, once, why the first run waits."""
-
-    told = False
-
-    def on_start(self, started: Any) -> None:
-        if not self.told and started.data["dispatcher"].py_func.__module__.startswith("loadline"):
-            self.told = True
-            logging.getLogger(__name__).info(
-                "Compiling the routines that this job needs. They are kept for later runs."
-            )
-
-    def on_end(self, ended: Any) -> None:
-        pass
+    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), target_machine())
+    engine.add_object_file(binding.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    address = engine.get_function_address(ENTRY)
+    engine.detach()  # so that the code lasts as long as the process
+    return ctypes.PYFUNCTYPE(ctypes.c_bool, ctypes.py_object)(address)
 
 
-event.register("numba:compile", _FirstCompilation())
+def _machine_code(function: FunctionType, arguments: tuple[Any, ...]) -> bytes:
+    """Return the object code for arguments like these, from the disk if it is there."""
+    recipe = repr((_toolchain(), _recipe(function), _kinds(arguments))).encode()
+    name = f"{function.__name__}-{hashlib.sha256(recipe).hexdigest()[:32]}.kernel"
+    for folder in _folders():
+        with suppress(OSError, zlib.error):  # zlib's checksum finds any damage
+            return zlib.decompress((folder / name).read_bytes())
+    _announce()
+    from loadline.base.compiler import compiled
+
+    code, stands_alone = compiled(function, arguments, target_machine(), ENTRY)
+    for folder in _folders() if stands_alone else ():
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            (staged := folder / f"{name}.{os.getpid()}").write_bytes(zlib.compress(code))
+            staged.replace(folder / name)
+            break
+    return code
+
+
+@cache
+def _announce() -> None:
+    logging.getLogger(__name__).info(
+        "Compiling the routines that this job needs. They are kept for later runs."
+    )
+
+
+def _folders() -> Iterator[Path]:
+    """Yield the places for machine code. The user's own serves an installation that is locked."""
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen, "loadline")
+        return
+    yield Path(__file__).with_name("__pycache__")
+    own = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")
+    with suppress(RuntimeError):  # the user has no home
+        yield Path(own or Path.home() / ".cache", "loadline")
+
+
+@cache
+def _toolchain() -> tuple[object, ...]:
+    """Return what all machine code depends on."""
+    import llvmlite
+
+    sources = [Path(__file__).with_stem(name) for name in _COMPILER_MODULES]
+    digests = [zlib.crc32(source.read_bytes()) for source in sources]
+    return sys.version, np.__version__, llvmlite.__version__, _processor(), digests
+
+
+def _recipe(value: Any) -> object:
+    """Return a function's bytecode, with that of each function and constant that it uses."""
+    value = getattr(value, "__wrapped__", value)
+    if not isinstance(value, FunctionType):
+        return (
+            value.tolist() if isinstance(value, np.ndarray) else getattr(value, "__name__", value)
+        )
+    code, names = value.__code__, value.__globals__
+    used = [_recipe(names[name]) for name in code.co_names if name in names]
+    constants = [getattr(each, "co_code", each) for each in code.co_consts]
+    return code.co_code, constants, code.co_names, used

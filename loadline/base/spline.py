@@ -43,15 +43,6 @@ class Axis(NamedTuple):
             basis = rising + np.roll(basis - rising, -1, axis=1)
         return cls(breaks, basis, first, float(reach))
 
-    def collocation(self, x: Real) -> Real:
-        """Return every B-spline at each x within the breaks: (len(x), B-splines)."""
-        cell = np.searchsorted(self.breaks[1:-1], x, side="right")
-        powers = (x - self.breaks[cell])[:, None, None] ** np.arange(DEGREE + 1)
-        matrix = np.zeros((len(x), self.first[-1] + DEGREE + 1))
-        columns = self.first[cell, None] + np.arange(DEGREE + 1)
-        np.put_along_axis(matrix, columns, (self.basis[cell] * powers).sum(axis=-1), axis=1)
-        return matrix
-
     def cells(self) -> Cells:
         powers = padded(np.zeros, len(self.first), DEGREE + 1, 2 * SLOPES)
         powers[..., :SLOPES] = self.basis.mT
@@ -90,7 +81,7 @@ class Spline:
         knots = []
         for axis, nodes in enumerate(grid):
             knots.append(clamped(np.delete(nodes, [1, -2])))
-            cardinal = np.linalg.inv(Axis.from_knots(knots[-1], 0).collocation(nodes))
+            cardinal = np.linalg.inv(collocation(knots[-1], nodes))
             stacked = values.reshape(*values.shape[: axis + 1], -1)
             values = (cardinal @ stacked).reshape(values.shape)
         return cls(knots, values, reach)
@@ -122,7 +113,7 @@ class Spline:
         return np.moveaxis(sums[..., : self.coefficients.shape[-1]], -1, 1)
 
     def by_point(self, *coordinates: Real, slopes: bool = True) -> Real:
-        """Evaluate for a kernel: (parts, *shape, outputs), the last padded to whole `Lanes`.
+        """Evaluate for a kernel: (parts, *shape, outputs), the last padded to whole `LANES`.
 
         The parts are the values and, unless `slopes` is false, their derivatives.
         """
@@ -139,6 +130,17 @@ class Spline:
                 )
             evaluate(self._table, weights, starts, first, sums)
         return sums.reshape(parts, *np.shape(coordinates[0]), width)
+
+
+def collocation(knots: Real, x: Real) -> Real:
+    """Return every cubic B-spline at each x within the knots: (len(x), B-splines)."""
+    breaks, basis, first, _ = Axis.from_knots(knots, 0)
+    cell = np.searchsorted(breaks[1:-1], x, side="right")
+    powers = (x - breaks[cell])[:, None, None] ** np.arange(DEGREE + 1)
+    matrix = np.zeros((len(x), first[-1] + DEGREE + 1))
+    columns = first[cell, None] + np.arange(DEGREE + 1)
+    np.put_along_axis(matrix, columns, (basis[cell] * powers).sum(axis=-1), axis=1)
+    return matrix
 
 
 def clamped(breaks: Real) -> Real:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from loadline.base.power import Z0
 from loadline.base.typing import Complex, Real
@@ -20,6 +21,7 @@ _LEAKAGE = 1e-18
 # In series with each part at DC, and with a short at any frequency, in Ω. It shares out the current
 # in a loop of inductors, supplies or shorts.
 _WIRE = 1e-9
+_LARGEST_DENSE = 120  # unknowns; above this a sparse LU is the faster
 
 REFLECTED, INCIDENT = slice(0, 2), slice(2, 4)
 
@@ -144,25 +146,28 @@ class _NodalEquations:
         rows = list(map(slice, ends[:-1], ends[1:]))
         self.rows = dict(zip(named, rows[len(leads) :], strict=False))
 
-        at_nodes, at_dc = slice(len(nodes)), self.distinct == 0
-        self.system = np.zeros((len(self.distinct), ends[-1], ends[-1]), complex)
+        self.inputs, self.first_named = 3 + len(self.delays), ends[len(leads)]
+        wired = np.arange(self.first_named, ends[len(leads) + len(named)])
+        at_dc, sources = self.distinct == 0, wired if with_sources else wired[:0]
+        injected = np.zeros((len(self.distinct), ends[-1], self.inputs + len(sources)))
+        injected[:, : len(nodes), : self.inputs - 1] = np.hstack(
+            [2 / Z0 * self.terminals, -self.ports]
+        )
+        injected[:, sources, self.inputs + np.arange(len(sources))] = 1
         shunts = self.terminals @ self.terminals.T / Z0 + _LEAKAGE * np.eye(len(nodes))
-        self.system[:, at_nodes] = np.hstack([shunts, self.pairs])
-        injected = np.zeros((len(self.distinct), ends[-1], 3 + len(self.delays)))
-        injected[:, at_nodes, :-1] = np.hstack([2 / Z0 * self.terminals, -self.ports])
+        blocks = [(0, 0, np.hstack([shunts, self.pairs])[None])]
         for part, own in zip(parts, rows, strict=True):
-            by_voltage, self.system[:, own, own], emf = part.relation(self.distinct)
-            self.system[:, own, at_nodes] = by_voltage @ self._across(own)
+            by_voltage, by_current, emf = part.relation(self.distinct)
+            if own.start in wired:
+                is_wire = at_dc[:, None, None] | (by_current == 0)
+                by_current = by_current - _WIRE * (is_wire * np.eye(len(part.pairs)))
+            blocks += [
+                (own.start, 0, by_voltage @ self._across(own)),
+                (own.start, own.start, by_current),
+            ]
             if emf:
-                injected[at_dc, own, -1] = emf
-        wired = np.arange(ends[len(leads)], ends[len(leads) + len(named)])
-        is_short = self.system[:, wired, wired] == 0
-        self.system[:, wired, wired] -= _WIRE * (at_dc[:, None] | is_short)
-        self.inputs, self.first_named = injected.shape[-1], ends[len(leads)]
-        if with_sources:
-            sources = np.tile(np.eye(ends[-1])[:, wired], (len(self.distinct), 1, 1))
-            injected = np.concatenate([injected, sources], axis=-1)
-        self.solution = np.linalg.solve(self.system, injected)
+                injected[at_dc, own, self.inputs - 1] = emf
+        self.solution = _solved(blocks, injected)
         self.layout, self.responses = self._responses()
         self.outputs = self.responses[..., : self.inputs]
 
@@ -204,6 +209,25 @@ class _NodalEquations:
         matrix = by_distinct[self.position.reshape(np.shape(self.frequency))]
         matrix[self.frequency < 0] = matrix[self.frequency < 0].conj()
         return Embedding(matrix, self.layout)
+
+
+def _solved(blocks: Sequence[tuple[int, int, Complex]], right: Real) -> Complex:
+    """Solve a system for each frequency, given its blocks with their first rows and columns."""
+    count, size, _ = right.shape
+    if size <= _LARGEST_DENSE:
+        system = np.zeros((count, size, size), complex)
+        for row, column, block in blocks:
+            system[:, row : row + block.shape[1], column : column + block.shape[2]] = block
+        return np.asarray(np.linalg.solve(system, right))
+    entries, starts = [], size * np.arange(count)[:, None]
+    for row, column, block in blocks:
+        down, across = np.nonzero(block.any(axis=0))
+        values = np.broadcast_to(block[:, down, across], (count, len(down)))
+        entries.append((values, starts + row + down, starts + column + across))
+    values, *places = (np.hstack(each).ravel() for each in zip(*entries, strict=True))
+    whole = scipy.sparse.csc_array((values, tuple(places)), (count * size,) * 2, complex)
+    factors = scipy.sparse.linalg.splu(whole)
+    return np.asarray(factors.solve(right.reshape(count * size, -1) + 0j).reshape(right.shape))
 
 
 def _incidence(nodes: Sequence[str], pairs: Sequence[Pair]) -> Real:

@@ -111,7 +111,7 @@ class Response:
         capacitance: Its derivative by dv_q/dt, in F.
         phasors: Current given by line, (points, ports, lines) in A.
         low_rank: The derivatives of `phasors`, and those through any states.
-        filtered: The derivatives of that part of `phasors` which comes through filters.
+        filtered: The derivatives of the currents that come through filters, or from `Placed`.
         with_derivatives: Whether anyone will look at the derivatives. If not, an element may save
             the time.
     """
@@ -186,19 +186,14 @@ class Placed:
         return Voltages(voltages.spectrum, voltages.omega, phasors, held)
 
     def add_to(self, response: Response, voltages: Voltages) -> None:
-        own = Response(self.own(voltages), self.elements, response.with_derivatives)
+        seen = self.own(voltages)
+        own = Response(seen, self.elements, response.with_derivatives)
         ports = slice(self.first, self.first + self.count)
         for name in CURRENTS:
             getattr(response, name)[:, ports] += getattr(own, name)
-        if not response.with_derivatives:
-            return
-        for name in DERIVATIVES:
-            getattr(response, name)[:, ports, ports] += getattr(own, name)
-        for port, sensitivity, gradient in own.low_rank:
-            whole = np.zeros((*gradient.shape[:2], *voltages.phasors.shape[1:]), complex)
-            whole[:, :, ports] = gradient
-            response.low_rank.append(LowRankTerm(self.first + port, sensitivity, whole))
-        response.filtered += [term._replace(first=self.first + term.first) for term in own.filtered]
+        if response.with_derivatives:
+            sense, feed = np.ones_like(seen.phasors), np.ones(seen.omega.shape, complex)
+            response.filtered.append(FilteredTerm(self.first, own, seen, sense, feed))
 
     def outside(self, voltages: Voltages) -> Bool:
         return any_outside(self.elements, self.own(voltages))

@@ -79,9 +79,9 @@ def _derivatives(response: Response, voltages: Voltages, chosen: Any) -> _Deriva
     )
 
 
-def admittance(response: Response, voltages: Voltages) -> Real:
+def admittance(response: Response, voltages: Voltages, chosen: Any = slice(None)) -> Real:
     """Return ∂I/∂V of the elements: (points, size, size) in S, with size = 2 ports lines."""
-    derivatives = _derivatives(response, voltages, slice(None))
+    derivatives = _derivatives(response, voltages, chosen)
     points, ports, size = derivatives.dc_gradient.shape
     derivatives.fill(0, columns := derivatives.room(points))
     return columns[..., : size // ports].reshape(points, size, size).mT

@@ -1,6 +1,6 @@
 """LU decomposition with partial pivoting, for many small matrices. At 44 rows it beats LAPACK.
 
-A matrix is held column by column, each padded with zeros to whole `Lanes`. U's diagonal is stored
+A matrix is held column by column, each padded with zeros to whole `LANES`. U's diagonal is stored
 as its inverse.
 """
 

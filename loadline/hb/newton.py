@@ -7,10 +7,12 @@ import numpy as np
 
 from loadline.base.compiled import kernel
 from loadline.base.typing import Bool, Complex, Index, Real
-from loadline.hb.element import Element, Held, Response, Voltages
+from loadline.hb.element import Element, Held, Placed, Response, Voltages
 from loadline.hb.jacobian import Factors
+from loadline.hb.krylov import Krylov
 from loadline.hb.spectrum import Spectrum
 
+MANY_TRANSISTORS = 4  # from which on iterating is faster than factoring
 # A factorisation is used again if, as fast as the steps shrink, so many more will converge.
 _STEPS_WORTH_A_JACOBIAN = 3
 # The last solution's factorisation serves for a guess that is this near, relative to its size.
@@ -71,7 +73,7 @@ class Newton:
         points = len(problem.rest)
         self.problem = problem
         self._tolerance = tolerance
-        self._factors = Factors(*problem.rest.shape)
+        self._factors = _linear_solver(problem)
         self._admittance, self._has_admittance = _inverse(problem.impedance)
         self._trusted = np.zeros(points, bool)  # whether the factors led to the last solution
         # Each point's trial is base - damping * step.
@@ -149,6 +151,14 @@ class Newton:
         damping = np.minimum(self._damping[active] * np.where(accepted, 2, 0.5), 1)
         self._damping[active] = damping
         return active[~done & (damping >= _SMALLEST_DAMPING) & np.isfinite(self._length[active])]
+
+
+def _linear_solver(problem: Problem) -> Factors | Krylov:
+    points, ports, lines = problem.rest.shape
+    placed = [each for each in problem.elements if isinstance(each, Placed)]
+    if len(placed) == len(problem.elements) >= MANY_TRANSISTORS:
+        return Krylov(points, lines, placed)
+    return Factors(points, ports, lines)
 
 
 @kernel

@@ -1,5 +1,6 @@
 """Smooth interpolation of scattered values, with the smoothing chosen by cross-validation."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 from scipy import linalg
 from scipy.spatial.distance import cdist
 
+from loadline.base.compiled import kernel
 from loadline.base.typing import Real
 
 _RIDGES = 10.0 ** np.arange(-9, 3.1, 0.5)
@@ -16,6 +18,8 @@ _FREE = 1e3  # scale of the features that are not to be penalised
 # Counting each degree of freedom a little more than once guards against undersmoothing.
 _FREEDOM_COST = 1.3
 _JITTER = 1e-10  # of a kernel's diagonal
+_FADED = 50.0  # the r beyond which a Matérn feature is below 1e-18
+_SERIES = tuple((-1 / 64) ** n / math.factorial(n) for n in range(11, -1, -1))
 _BLOCK = 64  # points whose features stay in the cache
 
 
@@ -82,8 +86,8 @@ def spread_out(points: Real, count: int, gap: float = 1e-3) -> Real:
 
 def bounded_features(centres: Real, length: float) -> Features:
     """Return Matérn 5/2 features: smooth, and fading to zero far from the centres."""
-    kernel = partial(_matern, centres, length)
-    return Features(kernel, whitening(kernel(centres)))
+    basis = partial(_matern, centres, length)
+    return Features(basis, whitening(basis(centres)))
 
 
 def mirrored_features(centres: Real, length: float) -> Features:
@@ -91,11 +95,11 @@ def mirrored_features(centres: Real, length: float) -> Features:
 
     The first half of the features is even in that coordinate, and the second half is odd.
     """
-    kernel = partial(_matern, np.vstack([centres, centres * (1, 1, -1)]), length)
-    direct, crossed = np.hsplit(kernel(centres), 2)
+    basis = partial(_matern, np.vstack([centres, centres * (1, 1, -1)]), length)
+    direct, crossed = np.hsplit(basis(centres), 2)
     direct = direct + _JITTER * np.eye(len(centres))  # a centre may be its own image
     even, odd = whitening(2 * (direct + crossed)), whitening(2 * (direct - crossed))
-    return Features(kernel, np.block([[even, odd], [even, -odd]]))
+    return Features(basis, np.block([[even, odd], [even, -odd]]))
 
 
 def mirrored_ridge(features: Real, parts: Real) -> Regression:
@@ -111,13 +115,25 @@ def mirrored_ridge(features: Real, parts: Real) -> Regression:
 
 
 def _matern(centres: Real, length: float, points: Real) -> Real:
-    r = cdist(points * (np.sqrt(5) / length), centres * (np.sqrt(5) / length))
-    values = r * (1 / 3)  # (1 + r + r²/3) exp(-r), in place
-    values += 1
-    values *= r
-    values += 1
-    values *= np.exp(np.negative(r, out=r), out=r)
+    values = cdist(points, centres, "sqeuclidean")
+    _fill_matern(values.reshape(-1), 5 / length**2)
     return np.asarray(values)
+
+
+@kernel
+def _fill_matern(values: Real, scale: float) -> None:
+    """Replace each r² / scale by (1 + r + r²/3) exp(-r).
+
+    The library's exp takes one number at a time, so here it is a series for exp(-r/64), squared six
+    times. That is good to 1e-14.
+    """
+    for n in range(len(values)):
+        r = np.sqrt(values[n] * scale)
+        r = _FADED if r > _FADED else r
+        decay = 0.0
+        for coefficient in _SERIES:
+            decay = decay * r + coefficient
+        values[n] = (1 + r + r * r / 3) * decay**64
 
 
 def biharmonic_features(centres: Real) -> Features:

@@ -10,11 +10,13 @@ import loadline
 from loadline.analysis.small_signal import s_parameters
 from loadline.analysis.steady_state import Terminations, steady_state
 from loadline.analysis.variables import figures_of
+from loadline.circuit import nodal
 from loadline.circuit.circuit import Circuit, Formulas, Parameter
 from loadline.circuit.expressions import Expression
 from loadline.circuit.networks import surrounded
 from loadline.circuit.parts import Branch, Supply
 from loadline.devices.assembly import assemble
+from loadline.hb import newton
 from loadline.hb.spectrum import harmonics
 
 BAND = skrf.Frequency(1, 50, 50, "GHz")
@@ -35,15 +37,34 @@ def side_by_side(model, count):
     return Circuit(tuple(replace(one, name=f"x{n}") for n in range(count)))
 
 
-@pytest.mark.parametrize("count", [2, 5])  # five have so many unknowns that LAPACK factors them
-def test_transistors_in_parallel_are_one_transistor_each(demo_model, count):
-    one, several = driven(assemble(demo_model)), driven(side_by_side(demo_model, count), 50 / count)
+# The Jacobian is factored by our LU, then by LAPACK's, and then not at all.
+@pytest.mark.parametrize(("count", "lines"), [(2, 10), (3, 14), (10, 10)])
+def test_transistors_in_parallel_are_one_transistor_each(demo_model, count, lines):
+    one = driven(assemble(demo_model), count=lines)
+    several = driven(side_by_side(demo_model, count), 50 / count, lines)
     np.testing.assert_allclose(several.voltage, one.voltage, atol=1e-8)
     np.testing.assert_allclose(several.terminal_current[..., -2:, :], one.current, atol=1e-9)
     np.testing.assert_allclose(several.channel_current(1), one.channel_current(), atol=1e-9)
     assert several.id_dc == pytest.approx(count * one.id_dc)
     assert not several.extrapolated.any()
     assert driven(side_by_side(demo_model, 2), 25, emf=12).extrapolated.all()
+
+
+def test_a_large_circuit_is_solved_as_a_small_one_would_be(demo_model, monkeypatch):
+    """Eight cells along two lossy lines, in compression."""
+    one, parts = assemble(demo_model).transistor, {}
+    cells = tuple(replace(one, name=f"x{n}", nodes=(f"g{n}", f"d{n}", "0")) for n in range(8))
+    for n in range(7):
+        parts[f"lg{n}"] = Branch(f"g{n}", f"g{n + 1}", 2.0, 2e-10)
+        parts[f"ld{n}"] = Branch(f"d{n}", f"d{n + 1}", inductance=3e-10)
+    circuit = Circuit(cells, parts, (("g0", "0"), ("d7", "0")))
+    found = driven(circuit, 20, emf=6)
+    monkeypatch.setattr(newton, "MANY_TRANSISTORS", 99)
+    monkeypatch.setattr(nodal, "_LARGEST_DENSE", 999)
+    expected = driven(circuit, 20, emf=6)
+    assert abs(expected.port_voltage[..., 1::2, 1]).max() > 15
+    np.testing.assert_allclose(found.terminal_voltage, expected.terminal_voltage, atol=1e-7)
+    np.testing.assert_allclose(found.terminal_current, expected.terminal_current, atol=1e-8)
 
 
 def test_supplies_behind_large_feeds_are_ideal_bias_tees(truth):

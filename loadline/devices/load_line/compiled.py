@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from loadline.base.compiled import kernel, subroutine
+from loadline.base.compiled import kernel
 from loadline.base.lanes import LANES, filled, load, store
 from loadline.base.spline import Spline
 from loadline.base.typing import Real
@@ -79,7 +79,6 @@ def add_surface(
     response.low_rank.append(LowRankTerm(DRAIN, spectrum.to_phasors(by_state), gradient))
 
 
-@subroutine
 def saturate(state: float) -> tuple[float, float]:
     """Return a state, softly limited beyond ±1, and the slope of that limiting."""
     inside = -1.0 if state < -1 else 1.0 if state > 1 else state
@@ -188,7 +187,6 @@ def _add_slopes(
                 by_state[point, term - 1, n] = own[_SLOPE, term] * whole
 
 
-@subroutine
 def _heat(fixed: float, own: float) -> tuple[float, float]:
     """Solve s = saturate(fixed + own s). Return s and its derivative by `fixed`."""
     power = fixed / (1 - min(own, 0.5))

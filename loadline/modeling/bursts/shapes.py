@@ -6,9 +6,8 @@ to all the others, where a free surface would be left to wander.
 """
 
 import numpy as np
-from scipy.interpolate import BSpline
 
-from loadline.base.spline import DEGREE, Spline
+from loadline.base.spline import Spline, collocation
 from loadline.base.typing import Real
 
 THRESHOLD, CURVATURE = 0, 1  # the places of ∂F/∂vg and ∂²F/∂vg² among the shapes
@@ -38,7 +37,7 @@ def shapes_of(surface: Spline, states: Real, knots: tuple[Real, ...]) -> Real:
     tilted = (shape * tilt for shape in (threshold, current) for tilt in (x, y))
     values = np.stack([threshold, curvature, current, knee, knee * x, *tilted], axis=-1)
     gate, drain = (
-        np.linalg.pinv(BSpline.design_matrix(own.clip(t[0], t[-1]), t, DEGREE).toarray())
+        np.linalg.pinv(collocation(t, own.clip(t[0], t[-1])))
         for own, t in zip(sites, knots, strict=True)
     )
     return np.asarray(np.einsum("ag,gds,bd->abs", gate, values, drain, optimize=True))

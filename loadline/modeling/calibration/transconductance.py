@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 import xarray as xr
-from scipy.interpolate import make_interp_spline
 
 from loadline.base.typing import Real
 from loadline.devices.capacitances import CAPACITANCE_AXES, CHANNEL_STEP
@@ -62,5 +62,5 @@ def _interpolated(x: Real, y: Real, at: float) -> tuple[float, float]:
         return float(y[nearest]), 0.0
     if len(x) < 4 or not x[0] < at < x[-1]:
         return np.nan, np.nan
-    cubic, quadratic = (float(make_interp_spline(x, y, k)(at)) for k in (3, 2))
+    cubic, quadratic = (float(scipy.interpolate.make_interp_spline(x, y, k)(at)) for k in (3, 2))
     return cubic, abs(cubic - quadratic)

@@ -5,11 +5,10 @@ from functools import cache, cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.interpolate import BSpline
 from scipy.ndimage import maximum_filter
 
 from loadline.base.lanes import LANES, padded
-from loadline.base.spline import DEGREE, Axis, Spline, clamped
+from loadline.base.spline import DEGREE, Axis, Spline, clamped, collocation
 from loadline.base.spline_kernels import Cells
 from loadline.base.typing import Complex, Real
 from loadline.devices.load_line.load_lines import LoadLines
@@ -111,7 +110,7 @@ class SurfaceBasis:
         """The matrix of Σ f(vg, 0)² over vg and the terms: (size, size)."""
 
         def block(gate: Real, drain: Real) -> sparse.coo_array:
-            row = BSpline.design_matrix([np.clip(0, drain[0], drain[-1])], drain, DEGREE)
+            row = sparse.csr_array(collocation(drain, np.clip([0.0], drain[0], drain[-1])))
             return sparse.kron(sparse.eye_array(len(gate) - DEGREE - 1), row.T @ row, "coo")
 
         blocks = [block(*self.knots), *[block(*self._coarse)] * self._slow_terms]
@@ -174,5 +173,5 @@ def _refinement(coarse: Real, fine: Real) -> Real:
     """Return the matrix that takes coefficients on `coarse` knots to the same spline on `fine`."""
     edges = np.unique(fine)
     sites = np.interp(np.linspace(0, len(edges) - 1, 4 * len(edges)), range(len(edges)), edges)
-    on_fine, on_coarse = (BSpline.design_matrix(sites, t, DEGREE).toarray() for t in (fine, coarse))
+    on_fine, on_coarse = (collocation(t, sites) for t in (fine, coarse))
     return np.asarray(np.linalg.lstsq(on_fine, on_coarse)[0])

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from loadline.base.compiled import kernel, subroutine
+from loadline.base.compiled import kernel
 from loadline.base.lanes import LANES, filled, load, padded, store
 from loadline.base.spline_kernels import Cells, weigh
 from loadline.base.typing import Index, Real
@@ -31,7 +31,7 @@ def project(family: Family, samples: Real, analysis: Real) -> Real:
     """Return the phasors of each B-spline along each load line: (records, B-splines, parts).
 
     `samples` (records, 2, count) are vg and vd. `analysis` (count, parts) takes them to the parts
-    of phasors, and is padded to whole `Lanes`.
+    of phasors, and is padded to whole `LANES`.
     """
     splines, firsts = _weighed(family.gate, family.drain, samples)
     columns = np.zeros((len(samples), family.size, analysis.shape[1]))
@@ -64,7 +64,6 @@ def _project(
                     store(columns, at, load(columns, at) + share * product)
 
 
-@subroutine
 def _gather(columns: Real, weights: Real, rows: Index, dense: Real) -> int:
     """Move the columns that are not zero, weighted, to `dense`. List them, and count them."""
     count, parts = 0, columns.shape[1]
@@ -79,7 +78,6 @@ def _gather(columns: Real, weights: Real, rows: Index, dense: Real) -> int:
     return count
 
 
-@subroutine
 def _cover(rows: Index, dense: Real, starts: Index, windows: Real) -> int:
     """Lay the columns side by side in `windows` (windows, parts, `LANES`), and count those."""
     count, parts = 0, windows.shape[1]
@@ -94,7 +92,6 @@ def _cover(rows: Index, dense: Real, starts: Index, windows: Real) -> int:
     return count
 
 
-@subroutine
 def _multiply(dense: Real, windows: Real, products: Real) -> None:
     """Fill `products` (4, windows, `LANES`) with the first four columns times each window."""
     parts, stride = windows.shape[1], products.shape[1] * LANES
@@ -113,7 +110,6 @@ def _multiply(dense: Real, windows: Real, products: Real) -> None:
         store(products, at + 3 * stride, d)
 
 
-@subroutine
 def _scatter(
     products: Real, factor: float, rows: Index, starts: Index, corner: int, total: Real
 ) -> None:

@@ -5,6 +5,13 @@ from loadline.modeling.regression import bounded_features, mirrored_features, mi
 MIRROR = (1, 1, -1)
 
 
+def test_the_features_are_materns_function_near_and_far():
+    points = np.r_[np.linspace(0, 40, 500), 1e6][:, None] * (1, 0, 0)
+    r = np.sqrt(5) * points[:, :1] / 0.7
+    found = bounded_features(np.zeros((1, 3)), 0.7).basis(points)
+    np.testing.assert_allclose(found, (1 + r + r**2 / 3) * np.exp(-r), rtol=0, atol=3e-14)
+
+
 def test_mirrored_features_have_the_kernel_of_the_centres_and_their_images():
     rng = np.random.default_rng(0)
     centres, points = rng.uniform(0.1, 1, (20, 3)), rng.uniform(-1, 1, (30, 3))
