@@ -7,14 +7,13 @@ Numba takes as long to import as a load-pull takes to solve. So it is imported o
 the machine code is kept on disk in a form that runs without it.
 """
 
-import ctypes
 import hashlib
 import logging
 import os
 import sys
 import threading
 import zlib
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, update_wrapper
 from pathlib import Path
@@ -23,11 +22,12 @@ from typing import Any, Generic, ParamSpec
 
 import numpy as np
 
+from loadline.base.machine_code import DONE, OTHER_KINDS, Entry, kinds_of, loaded, processor
+
 _Arguments = ParamSpec("_Arguments")
 
-ENTRY = "enter"  # the C function `bool enter(PyObject *arguments)`, which says whether it failed
-_LAYOUT = 0x501  # NumPy's flags for C-contiguous, aligned and writeable
-_COMPILER_MODULES = ("compiled", "compiler", "lane_instructions")
+_ALIKE: dict[object, type] = {np.float64: float, np.int64: int}  # which share their machine code
+_COMPILER_MODULES = ("machine_code", "compiler", "lane_instructions")
 _LOCK = threading.Lock()
 
 
@@ -37,16 +37,22 @@ class Kernel(Generic[_Arguments]):
     def __init__(self, function: Callable[_Arguments, None]) -> None:
         update_wrapper(self, function)
         self.function: Any = function
-        self._entries: dict[Hashable, Callable[[tuple[Any, ...]], bool]] = {}
+        self._entries: dict[tuple[object, ...], Entry] = {}
+        # The last call's entry, and its kinds as the entry reads them and as objects to keep alive.
+        self._last: tuple[Entry, bytes, object] = (lambda *_: OTHER_KINDS, b"", ())
 
     def __call__(self, *arguments: _Arguments.args, **_: _Arguments.kwargs) -> None:
-        if (entry := self._entries.get(kinds := _kinds(arguments))) is None:
+        entry, words, _kept = self._last
+        if (status := entry(arguments, words)) == OTHER_KINDS:
+            kinds = tuple(kinds_of(arguments))
             with _LOCK:
                 if kinds not in self._entries:
-                    self._entries[kinds] = _loaded(_machine_code(self.function, arguments))
-            entry = self._entries[kinds]
-        if entry(arguments):
-            raise RuntimeError(f"The kernel {self.function.__name__} raised an exception.")
+                    self._entries[kinds] = loaded(_code_for(self.function, arguments))
+            words = np.intp([k if isinstance(k, int) else id(k) for k in kinds]).tobytes()
+            self._last = self._entries[kinds], words, kinds
+            status = self._entries[kinds](arguments, words)
+        if status != DONE:
+            raise RuntimeError(f"The kernel {self.function.__name__} failed.")
 
 
 def kernel(function: Callable[_Arguments, None]) -> Kernel[_Arguments]:
@@ -54,54 +60,10 @@ def kernel(function: Callable[_Arguments, None]) -> Kernel[_Arguments]:
     return Kernel(function)
 
 
-def _kinds(values: tuple[Any, ...]) -> tuple[Hashable, ...]:
-    """Return all that machine code assumes of its arguments, and cannot check."""
-    return tuple([
-        (value.dtype, value.ndim, value.flags.num & _LAYOUT) if isinstance(value, np.ndarray)
-        else _kinds(value) if isinstance(value, tuple)
-        else float if isinstance(value, float)
-        else type(value)
-        for value in values
-    ])  # fmt: skip
-
-
-@cache
-def _processor() -> tuple[str, str]:
-    """Return LLVM's names for this processor and for the instructions that it has."""
-    from llvmlite import binding
-
-    binding.initialize_native_target()
-    binding.initialize_native_asmprinter()
-    with suppress(RuntimeError):
-        return binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
-    return "", ""
-
-
-def target_machine() -> Any:
-    """Return a new LLVM target machine for this processor."""
-    from llvmlite import binding
-
-    name, features = _processor()
-    target = binding.Target.from_triple(binding.get_process_triple())
-    reloc = "static" if target.name.startswith("x86") else "default"
-    return target.create_target_machine(name, features, opt=3, reloc=reloc, jit=True)
-
-
-def _loaded(code: bytes) -> Any:
-    """Link object code into this process, and return its `ENTRY`."""
-    from llvmlite import binding
-
-    engine = binding.create_mcjit_compiler(binding.parse_assembly(""), target_machine())
-    engine.add_object_file(binding.ObjectFileRef.from_data(code))
-    engine.finalize_object()
-    address = engine.get_function_address(ENTRY)
-    engine.detach()  # so that the code lasts as long as the process
-    return ctypes.PYFUNCTYPE(ctypes.c_bool, ctypes.py_object)(address)
-
-
-def _machine_code(function: FunctionType, arguments: tuple[Any, ...]) -> bytes:
+def _code_for(function: FunctionType, arguments: tuple[Any, ...]) -> bytes:
     """Return the object code for arguments like these, from the disk if it is there."""
-    recipe = repr((_toolchain(), _recipe(function), _kinds(arguments))).encode()
+    kinds = [_ALIKE.get(kind, kind) for kind in kinds_of(arguments)]
+    recipe = repr((_toolchain(), _recipe(function), kinds)).encode()
     name = f"{function.__name__}-{hashlib.sha256(recipe).hexdigest()[:32]}.kernel"
     for folder in _folders():
         with suppress(OSError, zlib.error):  # zlib's checksum finds any damage
@@ -109,7 +71,7 @@ def _machine_code(function: FunctionType, arguments: tuple[Any, ...]) -> bytes:
     _announce()
     from loadline.base.compiler import compiled
 
-    code, stands_alone = compiled(function, arguments, target_machine(), ENTRY)
+    code, stands_alone = compiled(function, arguments)
     for folder in _folders() if stands_alone else ():
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
@@ -144,7 +106,7 @@ def _toolchain() -> tuple[object, ...]:
 
     sources = [Path(__file__).with_stem(name) for name in _COMPILER_MODULES]
     digests = [zlib.crc32(source.read_bytes()) for source in sources]
-    return sys.version, np.__version__, llvmlite.__version__, _processor(), digests
+    return sys.version, np.__version__, llvmlite.__version__, processor(), digests
 
 
 def _recipe(value: Any) -> object:

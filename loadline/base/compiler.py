@@ -5,6 +5,7 @@ time to compile. So a kernel gets a plain C entry, which reads NumPy's arrays wh
 """
 
 import inspect
+import itertools
 from functools import cache, partial
 from types import FunctionType
 from typing import Any
@@ -18,6 +19,7 @@ from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 from loadline.base.lane_instructions import INSTRUCTIONS
+from loadline.base.machine_code import DONE, ENTRY, LAYOUT, OTHER_KINDS, RAISED, target_machine
 
 _OPTIONS: dict[str, Any] = {
     "nopython": True,
@@ -29,19 +31,20 @@ _OPTIONS: dict[str, Any] = {
     "no_rewrites": True,
     "_nrt": False,
 }
+_INT, _WORD = cgutils.int32_t, cgutils.intp_t
+_BEFORE_TYPE = ir.ArrayType(cgutils.int8_t, object.__basicsize__ - _WORD.width // 8)
 
 
-def compiled(
-    function: FunctionType, arguments: tuple[Any, ...], machine: Any, entry: str
-) -> tuple[bytes, bool]:
+def compiled(function: FunctionType, arguments: tuple[Any, ...]) -> tuple[bytes, bool]:
     """Return the object code for arguments like these, and whether it runs without Numba."""
+    machine = target_machine()
     with global_compiler_lock:
         result = _translated(function, tuple(map(numba.typeof, arguments)))
-        result.library.add_ir_module(_entry(result, entry))
+        result.library.add_ir_module(_entry(result))
         result.library.finalize()
-        module = result.library.get_function(entry).module
+        module = result.library.get_function(ENTRY).module
         for each in (*module.functions, *module.global_variables):
-            if not each.is_declaration and each.name != entry:
+            if not each.is_declaration and each.name != ENTRY:
                 each.linkage = "internal"
         passes = binding.create_pass_builder(machine, binding.create_pipeline_tuning_options(3))
         passes.getModulePassManager().run(module, passes)
@@ -94,52 +97,78 @@ class _Unoptimised(codegen.JITCodeLibrary):
         self._finalized = True
 
 
-def _entry(result: Any, name: str) -> Any:
-    """Return `bool name(PyObject *arguments)`, which calls the kernel without Python's lock."""
+def _entry(result: Any) -> Any:
+    """Return a module with the `ENTRY`, which calls the kernel without Python's lock."""
     context, signature = result.target_context, result.signature
-    module = context.create_module(name)
-    function = ir.Function(module, ir.FunctionType(cgutils.int8_t, [cgutils.voidptr_t]), name)
+    module = context.create_module(ENTRY)
+    kind = ir.FunctionType(_INT, [cgutils.voidptr_t, _WORD.as_pointer()])
+    function = ir.Function(module, kind, ENTRY)
     builder = ir.IRBuilder(function.append_basic_block())
-    python = context.get_python_api(builder)
-
-    def items(kinds: Any, whole: Any) -> list[Any]:
-        return [unpacked(kind, python.tuple_getitem(whole, n)) for n, kind in enumerate(kinds)]
-
-    def unpacked(kind: Any, value: Any) -> Any:
-        if isinstance(kind, types.Array):
-            return _array(context, builder, kind, value)
-        if isinstance(kind, types.BaseTuple):
-            return context.make_tuple(builder, kind, items(kind, value))
-        if isinstance(kind, types.Float):
-            return context.cast(builder, python.float_as_double(value), types.float64, kind)
-        return context.cast(builder, python.long_as_longlong(value), types.int64, kind)
-
-    arguments = items(signature.args, function.args[0])
-    thread = python.save_thread()
+    unpacker = _Unpacker(context, builder, function.args[1])
+    arguments = unpacker.items(signature.args, function.args[0])
+    thread = unpacker.python.save_thread()
     status, _ = context.call_internal_no_propagate(builder, result.fndesc, signature, arguments)
-    python.restore_thread(thread)
-    builder.ret(builder.zext(status.is_error, cgutils.int8_t))
+    unpacker.python.restore_thread(thread)
+    builder.ret(builder.select(status.is_error, _INT(RAISED), _INT(DONE)))
     return module
 
 
-def _array(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-    """Return Numba's form of an array, read from NumPy's `PyArrayObject`."""
-    array, sizes = context.make_array(kind)(context, builder), cgutils.intp_t.as_pointer()
-    header = ir.ArrayType(cgutils.int8_t, object.__basicsize__)
-    layout = ir.LiteralStructType([header, array.data.type, cgutils.int32_t, sizes, sizes])
-    fields = builder.load(builder.bitcast(value, layout.as_pointer()))
-    _, data, _, shape, strides = cgutils.unpack_tuple(builder, fields, len(layout))
+class _Unpacker:
+    """Writes the code that reads Python's objects, once it has checked them against `kinds_of`."""
 
-    def by_axis(first: Any) -> list[Any]:
-        return [builder.load(cgutils.gep(builder, first, axis)) for axis in range(kind.ndim)]
+    def __init__(self, context: Any, builder: Any, kinds: Any) -> None:
+        self.python = context.get_python_api(builder)
+        self._context, self._builder, self._kinds = context, builder, kinds
+        self._places = itertools.count()
+        self._refusal = builder.append_basic_block()
+        ir.IRBuilder(self._refusal).ret(_INT(OTHER_KINDS))
 
-    size = context.get_abi_sizeof(context.get_data_type(kind.dtype))
-    context.populate_array(
-        array,
-        data=data,
-        shape=by_axis(shape),
-        strides=by_axis(strides),
-        itemsize=size,
-        meminfo=None,
-    )
-    return array._getvalue()
+    def _check(self, *words: Any) -> None:
+        builder, agree = self._builder, cgutils.true_bit
+        for word in words:
+            expected = builder.load(cgutils.gep(builder, self._kinds, next(self._places)))
+            agree = builder.and_(agree, builder.icmp_signed("==", word, expected))
+        builder.cbranch(agree, onward := builder.append_basic_block(), self._refusal)
+        builder.position_at_end(onward)
+
+    def _fields(self, value: Any, *kinds: Any) -> list[Any]:
+        """Return an object's type, and the fields that follow it."""
+        layout = ir.LiteralStructType([_BEFORE_TYPE, _WORD, *kinds])
+        start = self._builder.bitcast(value, layout.as_pointer())
+        places = (cgutils.gep(self._builder, start, 0, n) for n in range(1, len(layout)))
+        return list(map(self._builder.load, places))
+
+    def items(self, kinds: Any, whole: Any) -> list[Any]:
+        """Return the items of a tuple, as Numba holds them."""
+        self._check(self.python.tuple_size(whole))
+        return [self._item(k, self.python.tuple_getitem(whole, n)) for n, k in enumerate(kinds)]
+
+    def _item(self, kind: Any, value: Any) -> Any:
+        context, builder = self._context, self._builder
+        self._check(*self._fields(value))
+        if isinstance(kind, types.Array):
+            return self._array(kind, value)
+        if isinstance(kind, types.BaseTuple):
+            return context.make_tuple(builder, kind, self.items(kind, value))
+        if isinstance(kind, types.Float):
+            return context.cast(builder, self.python.float_as_double(value), types.float64, kind)
+        return context.cast(builder, self.python.long_as_longlong(value), types.int64, kind)
+
+    def _array(self, kind: Any, value: Any) -> Any:
+        """Read NumPy's `PyArrayObject`."""
+        context, builder, sizes = self._context, self._builder, _WORD.as_pointer()
+        array = context.make_array(kind)(context, builder)
+        _, data, axes, shape, strides, _, dtype, flags = self._fields(
+            value, array.data.type, _INT, sizes, sizes, _WORD, _WORD, _INT
+        )
+        layout = builder.and_(flags, _INT(LAYOUT))
+        self._check(dtype, builder.zext(axes, _WORD), builder.zext(layout, _WORD))
+        shape, strides = (
+            [builder.load(cgutils.gep(builder, first, axis)) for axis in range(kind.ndim)]
+            for first in (shape, strides)
+        )
+        size = context.get_abi_sizeof(context.get_data_type(kind.dtype))
+        context.populate_array(
+            array, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None
+        )
+        return array._getvalue()
