@@ -1,5 +1,6 @@
 """The compiled evaluation of tensor-product splines. A vector's lanes hold eight outputs."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -50,10 +51,10 @@ def weigh(
         starts[n] = first[cell]
         beyond = x[n] - inside
         if beyond != 0:
-            softening = 1 / np.sqrt(1 + (beyond / reach) ** 2)
+            softening = 1 / math.sqrt(1 + (beyond / reach) * (beyond / reach))
             for j in range(4):
                 weights[n, j] += beyond * softening * weights[n, SLOPES + j]
-                weights[n, SLOPES + j] *= softening**3
+                weights[n, SLOPES + j] *= softening * softening * softening
 
 
 @kernel

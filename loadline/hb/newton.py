@@ -1,5 +1,6 @@
 """Damped Newton iteration for F(V) = V - V_open + Z I(V) = 0, on many points at once."""
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -176,15 +177,15 @@ def _fill_residual(
     for point in range(points):
         ac = dc = 0.0
         for p in range(ports):
-            dc += voltage[point, p, 0].real ** 2
+            dc += voltage[point, p, 0].real * voltage[point, p, 0].real
             for k in range(lines):
                 own = voltage[point, p, k]
                 total = own - open_circuit[slots[point], p, k]
                 for q in range(ports):
                     total += impedance[slots[point], k, p, q] * current[point, q, k]
                 residual[point, p, k] = total
-                ac += own.real**2 + own.imag**2 if k else 0.0
-        scale[point] = np.sqrt(ac) + _DC_SHARE * np.sqrt(dc) + _LEAST_SCALE
+                ac += own.real * own.real + own.imag * own.imag if k else 0.0
+        scale[point] = math.sqrt(ac) + _DC_SHARE * math.sqrt(dc) + _LEAST_SCALE
 
 
 def _inverse(impedance: Complex) -> tuple[Complex, Bool]:

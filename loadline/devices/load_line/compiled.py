@@ -3,6 +3,7 @@
 It holds no physics of its own: a test holds it to the equations of `surface` and `states`.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -82,8 +83,9 @@ def add_surface(
 def saturate(state: float) -> tuple[float, float]:
     """Return a state, softly limited beyond ±1, and the slope of that limiting."""
     inside = -1.0 if state < -1 else 1.0 if state > 1 else state
-    softening = 1 / np.sqrt(1 + ((state - inside) / STATE_REACH) ** 2)
-    return inside + (state - inside) * softening, softening**3
+    past = state - inside
+    softening = 1 / math.sqrt(1 + past * past / (STATE_REACH * STATE_REACH))
+    return inside + past * softening, softening * softening * softening
 
 
 @kernel
@@ -106,7 +108,7 @@ def _fill_swings(
             mean_vg += share * samples[point, 0, n]
             mean_vd += share * samples[point, 1, n]
             total += share * growth[point, n]
-        states[point, 0] = (top[point] - mean_vd + softness * np.log(total)) / peak
+        states[point, 0] = (top[point] - mean_vd + softness * math.log(total)) / peak
         drain_state = gate_state = 0.0
         for n in range(count):
             x, y = (samples[point, 1, n] - mean_vd) / drain, (samples[point, 0, n] - mean_vg) / gate

@@ -6,6 +6,7 @@ With P = Vg1/|Vg1|, every voltage is first turned back to the phase of Vg1, U_h 
     I_k = P^k (table_k(|Vg1|, Ud1) + Σ_h S_kh U_h + T_kh conj U_h).
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -99,7 +100,7 @@ def _fill_turned(
 ) -> None:
     for point in range(len(phasors)):
         gate = phasors[point, GATE, 1]
-        size = np.sqrt(gate.real**2 + gate.imag**2)
+        size = math.sqrt(gate.real * gate.real + gate.imag * gate.imag)
         drive[point] = _LEAST_DRIVE if size < _LEAST_DRIVE else size
         for k in range(1, 0 if size < _LEAST_DRIVE else turns.shape[1]):
             turns[point, k] = turns[point, k - 1] * gate * (1 / size)
