@@ -27,7 +27,7 @@ from loadline.base.machine_code import DONE, OTHER_KINDS, Entry, kinds_of, loade
 _Arguments = ParamSpec("_Arguments")
 
 _ALIKE: dict[object, type] = {np.float64: float, np.int64: int}  # which share their machine code
-_COMPILER_MODULES = ("machine_code", "compiler", "lane_instructions")
+_COMPILER_MODULES = ("machine_code", "compiler", "lane_instructions", "plain_instructions")
 _LOCK = threading.Lock()
 
 

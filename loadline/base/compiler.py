@@ -18,6 +18,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
+from loadline.base import plain_instructions
 from loadline.base.lane_instructions import INSTRUCTIONS
 from loadline.base.machine_code import DONE, ENTRY, LAYOUT, OTHER_KINDS, RAISED, target_machine
 
@@ -31,7 +32,6 @@ _OPTIONS: dict[str, Any] = {
     "no_rewrites": True,
     "_nrt": False,
 }
-_NEEDLESS = ("InlineClosureLikes", "InlineOverloads")
 _INT, _WORD = cgutils.int32_t, cgutils.intp_t
 _BEFORE_TYPE = ir.ArrayType(cgutils.int8_t, object.__basicsize__ - _WORD.width // 8)
 
@@ -61,29 +61,10 @@ def _translated(function: FunctionType, kinds: tuple[Any, ...]) -> Any:
             names[name] = INSTRUCTIONS.get(called) or _subroutine(called)
     flags = cpu_target.options.parse_as_flags(compiler.Flags(), dict(_OPTIONS))
     flags.no_compile = True
-    contexts = cpu_target.typing_context, cpu_target.target_context
+    contexts = cpu_target.typing_context, plain_instructions.context()
     library = _Unoptimised(cpu_target.target_context.codegen(), function.__name__)
-    own = FunctionType(function.__code__, names | {"min": _smaller, "max": _larger})
-    return compiler.compile_extra(*contexts, own, kinds, None, flags, {}, library, _Compiler)
-
-
-def _choice(comparison: str) -> Any:
-    """Return `min` or `max` of two numbers. Numba's own take far longer to compile."""
-
-    def typed(_: Any, first: Any, second: Any) -> Any:
-        kind = cpu_target.typing_context.unify_types(first, second)
-
-        def generate(_: Any, builder: Any, __: Any, x: Any) -> Any:
-            whole = builder.icmp_unsigned if kind in types.unsigned_domain else builder.icmp_signed
-            compare = builder.fcmp_ordered if kind in types.real_domain else whole
-            return builder.select(compare(comparison, x[1], x[0]), x[1], x[0])
-
-        return kind(kind, kind), generate
-
-    return intrinsic(typed)
-
-
-_smaller, _larger = _choice("<"), _choice(">")
+    own = FunctionType(function.__code__, names | plain_instructions.BUILTINS)
+    return compiler.compile_extra(*contexts, own, kinds, None, flags, {}, library)
 
 
 def _subroutine(function: FunctionType) -> Any:
@@ -102,15 +83,6 @@ def _subroutine(function: FunctionType) -> Any:
         return result.signature.return_type(whole), generate
 
     return intrinsic(typed)
-
-
-class _Compiler(compiler.Compiler):
-    """Leaves out the passes for closures and the like, which a kernel does not have."""
-
-    def define_pipelines(self) -> Any:
-        (passes,) = super().define_pipelines()
-        passes.passes = [each for each in passes.passes if each[0].__name__ not in _NEEDLESS]
-        return [passes]
 
 
 class _Unoptimised(codegen.JITCodeLibrary):
