@@ -22,7 +22,15 @@ from typing import Any, Generic, ParamSpec
 
 import numpy as np
 
-from loadline.base.machine_code import DONE, OTHER_KINDS, Entry, kinds_of, loaded, processor
+from loadline.base.machine_code import (
+    DONE,
+    OTHER_KINDS,
+    Entry,
+    kinds_of,
+    loaded,
+    processor,
+    words_of,
+)
 
 _Arguments = ParamSpec("_Arguments")
 
@@ -48,7 +56,7 @@ class Kernel(Generic[_Arguments]):
             with _LOCK:
                 if kinds not in self._entries:
                     self._entries[kinds] = loaded(_code_for(self.function, arguments))
-            words = np.intp([k if isinstance(k, int) else id(k) for k in kinds]).tobytes()
+            words = words_of(kinds)
             self._last = self._entries[kinds], words, kinds
             status = self._entries[kinds](arguments, words)
         if status != DONE:

@@ -57,12 +57,12 @@ def _translated(function: FunctionType, kinds: tuple[Any, ...]) -> Any:
     """Return Numba's result for a function, with each function that it names translated too."""
     names = dict(function.__globals__)
     for name in function.__code__.co_names:
-        if isinstance(called := inspect.unwrap(names.get(name)), FunctionType):
+        if name in names and isinstance(called := inspect.unwrap(names[name]), FunctionType):
             names[name] = INSTRUCTIONS.get(called) or _subroutine(called)
     flags = cpu_target.options.parse_as_flags(compiler.Flags(), dict(_OPTIONS))
     flags.no_compile = True
     contexts = cpu_target.typing_context, plain_instructions.context()
-    library = _Unoptimised(cpu_target.target_context.codegen(), function.__name__)
+    library = _Unoptimised(contexts[1].codegen(), function.__name__)  # type: ignore[no-untyped-call]
     own = FunctionType(function.__code__, names | plain_instructions.BUILTINS)
     return compiler.compile_extra(*contexts, own, kinds, None, flags, {}, library)
 

@@ -10,7 +10,7 @@ last axis with `padded`. The functions here define what `lane_instructions` comp
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -18,12 +18,13 @@ from loadline.base.typing import Real
 
 LANES = 8
 _BYTES = 8 * LANES
+_Offset: TypeAlias = int | np.intp
 
 
 class _Value(np.ndarray[Any, Any]):
     """An array that `+=` replaces, as it does a number."""
 
-    def __iadd__(self, other: Any) -> Any:
+    def __iadd__(self, other: Any) -> Any:  # type: ignore[misc]
         return self + other
 
 
@@ -41,28 +42,29 @@ def filled(number: float) -> Real:
     return np.full(LANES, number).view(_Value)
 
 
-def load(array: Real, offset: int) -> Real:
+def load(array: Real, offset: _Offset) -> Real:
     """Return the eight numbers from a flat index on."""
     return array.flat[np.arange(offset, offset + LANES)]
 
 
-def store(array: Real, offset: int, values: Real) -> None:
+def store(array: Real, offset: _Offset, values: Real) -> None:
     """Set the eight numbers from a flat index on."""
     array.flat[np.arange(offset, offset + LANES)] = values
 
 
-def blend(array: Real, offset: int, stride: int, weights: Real, first: int) -> Real:
+def blend(array: Real, offset: _Offset, stride: int, weights: Real, first: int) -> Real:
     """Return the sum of four loads that lie `stride` apart, weighted from `first` on."""
-    return np.sum([load(array, offset + n * stride) * weights.flat[first + n] for n in range(4)], 0)
+    terms = [load(array, offset + n * stride) * weights.flat[first + n] for n in range(4)]
+    return np.asarray(sum(terms))
 
 
-def prefetch(array: Real, offset: int) -> None:
+def prefetch(array: Real, offset: _Offset) -> None:
     """Ask for the number at a flat index to be brought into the cache. It changes no result."""
 
 
 def swapped(values: Real) -> Real:
     """Exchange the lanes in pairs: the real and imaginary parts of four complex numbers."""
-    return values[np.arange(LANES) ^ 1]
+    return values.reshape(-1, 2)[:, ::-1].ravel()
 
 
 def larger(best: Real, other: Real) -> Real:

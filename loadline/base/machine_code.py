@@ -1,7 +1,7 @@
 """How Python calls a kernel's machine code, and how that code is linked into the process."""
 
 import ctypes
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cache
 from typing import Any, TypeAlias
@@ -25,6 +25,11 @@ def kinds_of(values: tuple[Any, ...]) -> Iterator[object]:
             yield from (value.dtype, value.ndim, value.flags.num & LAYOUT)
         elif isinstance(value, tuple):
             yield from kinds_of(value)
+
+
+def words_of(kinds: Iterable[object]) -> bytes:
+    """Return `kinds_of` as an entry reads them: each a number, or the address of an object."""
+    return np.array([k if isinstance(k, int) else id(k) for k in kinds], np.uintp).tobytes()
 
 
 @cache

@@ -47,7 +47,7 @@ class _Context(cpu.CPUContext):
             return lambda builder, x: builder.store(
                 x[2], self._element(builder, *kinds[:2], *x[:2])
             )
-        return super().get_function(fn, sig, *more, **named)
+        return super().get_function(fn, sig, *more, **named)  # type: ignore[no-untyped-call]
 
     def _element(self, builder: Any, kind: Any, index_kind: Any, array: Any, index: Any) -> Any:
         """Return the address of an element. A negative index counts from the end."""
@@ -66,7 +66,7 @@ def _is_element(array: Any, index: Any) -> bool:
     """Say whether an index picks one number of a C-contiguous array."""
     if not (isinstance(array, types.Array) and isinstance(array.dtype, types.Number)):
         return False
-    each = list(index) if isinstance(index, types.BaseTuple) else [index]
+    each: Any = index if isinstance(index, (types.Tuple, types.UniTuple)) else [index]
     whole = all(own in (types.intp, types.uintp) for own in each)
     return whole and (len(each), "C", True) == (array.ndim, array.layout, array.aligned)
 

@@ -155,7 +155,7 @@ class _NodalEquations:
         )
         injected[:, sources, self.inputs + np.arange(len(sources))] = 1
         shunts = self.terminals @ self.terminals.T / Z0 + _LEAKAGE * np.eye(len(nodes))
-        blocks = [(0, 0, np.hstack([shunts, self.pairs])[None])]
+        blocks = [(0, 0, np.hstack([shunts, self.pairs], dtype=complex)[None])]
         for part, own in zip(parts, rows, strict=True):
             by_voltage, by_current, emf = part.relation(self.distinct)
             if own.start in wired:
@@ -224,8 +224,8 @@ def _solved(blocks: Sequence[tuple[int, int, Complex]], right: Real) -> Complex:
         down, across = np.nonzero(block.any(axis=0))
         values = np.broadcast_to(block[:, down, across], (count, len(down)))
         entries.append((values, starts + row + down, starts + column + across))
-    values, *places = (np.hstack(each).ravel() for each in zip(*entries, strict=True))
-    whole = scipy.sparse.csc_array((values, tuple(places)), (count * size,) * 2, complex)
+    values, rows, columns = (np.hstack(each).ravel() for each in zip(*entries, strict=True))
+    whole = scipy.sparse.csc_array((values, (rows, columns)), (count * size, count * size))
     factors = scipy.sparse.linalg.splu(whole)
     return np.asarray(factors.solve(right.reshape(count * size, -1) + 0j).reshape(right.shape))
 
