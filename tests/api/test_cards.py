@@ -105,6 +105,14 @@ def test_the_capacitors_of_a_card_carry_over(gan_curves, gan):
     assert fit_card(gan_curves, equation="angelov", device=gan)["cgs0"] == gan["cgs0"]
 
 
+def test_a_card_is_flagged_above_the_s_parameters_behind_its_capacitors(gan_curves, gan, tmp_path):
+    device = gan.assign(sparameter_highest_frequency=((), 20e9, {"units": "Hz"}))
+    save(fit_card(gan_curves, equation="fager", device=device), card := tmp_path / "card.toml")
+    cases = {"frequency": [18e9, 22e9], "pavs_dbm": -10, "vg_dc": -5.0, "vd_dc": 15}
+    with pytest.warns(LoadlineWarning, match="matched only up to 20 GHz"):
+        assert simulate(card, cases)["extrapolated"].values.tolist() == [False, True]
+
+
 def test_a_conducting_gate_is_taken_out(gan):
     leaky = gan.assign(diode_ideality=((), 3.0), diode_saturation_current=((), 1e-7))
     curves = curves_of(leaky, np.linspace(-9, 1.2, 12), np.arange(0, 10, 0.5))

@@ -1,5 +1,6 @@
 """The variables of results and the keys of files: ``names.txt`` may only grow."""
 
+import tempfile
 from pathlib import Path
 from typing import get_args
 
@@ -15,6 +16,13 @@ PINNED = Path(__file__).with_name("names.txt")
 TRACE = Path(__file__).parents[2] / "datasets" / "demo-gan" / "scope" / "001.csv"
 GAN = "demo-gan"
 STORED = Path(__file__).with_name("format-2")
+
+
+def checklist():
+    with tempfile.TemporaryDirectory() as folder:
+        bench = Path(folder, "bench.toml")
+        with loadline.serve_bench(bench, short=True, ideal=True):
+            return loadline.check_bench(bench)
 
 
 def results():
@@ -38,6 +46,7 @@ def results():
         loadline.pulse(STORED / "model.h5", STORED / "pulses.csv", [1e-6]),
         loadline.plan_acquisition(STORED / "bench.toml"),
         loadline.read_records(STORED / "bursts" / "manifest.csv"),
+        checklist(),
     ]
 
 

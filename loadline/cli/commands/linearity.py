@@ -1,7 +1,7 @@
 """``twotone``, ``transfer``, ``im3map``, ``im3fit``, ``modulated`` and ``mixer``."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -12,7 +12,15 @@ from loadline.cli.console import progress_bar
 from loadline.cli.options import listed, quantity
 from loadline.cli.terminations import terminated_command
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 app = typer.Typer()
+
+_MOST_ROWS = 40
+_MODULATED = (
+    "pout_dbm acpr_low_dbc acpr_high_dbc evm_pct pae_pct dpd_acpr_low_dbc dpd_acpr_high_dbc"
+)
 
 Centre = Annotated[float, quantity("--frequency", "Hz", "The centre frequency.")]
 Spacing = Annotated[float, quantity("--spacing", "Hz", "The spacing of the tones.")]
@@ -50,7 +58,16 @@ def twotone(
             progress=progress,
             **terminations,
         )
+    _show(result, "pout_low_dbm im3_dbc oip3_dbm gain_db pae_pct")
     options.finish(result, output)
+
+
+def _show(result: "xr.Dataset", figures: str) -> None:
+    """Print the main figures at each drive, and any flag that is raised."""
+    names = [name for name in figures.split() if name in result]
+    names += ["extrapolated"] if result["extrapolated"].any() else []
+    rows = result[names].reset_coords(drop=True).to_dataframe().reset_index()
+    typer.echo(rows.to_string(index=False, float_format="{:.2f}".format, max_rows=_MOST_ROWS))
 
 
 @app.command()
@@ -234,6 +251,7 @@ def modulated(
         save(result.assign_attrs(columns=SPECTRA), spectrum)
     if iq and result["converged"].all():
         write_table(iq, iq_columns(result))
+    _show(result, _MODULATED)
     options.finish(result, output)
 
 

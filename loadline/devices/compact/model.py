@@ -19,6 +19,7 @@ from loadline.devices.fet import DRAIN_NODE, GATE_NODE, MAIN_PORTS, SOURCE_NODE,
 from loadline.devices.lags import Lags
 from loadline.devices.layout import Layout, damaged
 from loadline.devices.model import Excursions, Model, ValidRange
+from loadline.devices.sparameters import HIGHEST_FREQUENCY
 from loadline.hb.element import Voltages
 from loadline.hb.equations import Equations
 from loadline.hb.state import Amperes, States, Volts
@@ -118,8 +119,8 @@ class CompactModel(Model):
 
     @property
     def highest_frequency(self) -> float:
-        """None: a card is what its author wrote, so its flags are kept for its range."""
-        return math.inf
+        """That of the S-parameters behind its capacitors. A card without any is as written."""
+        return float(self.data.get(HIGHEST_FREQUENCY, math.inf))
 
     def valid_range(self, bias_point: BiasPoint | None) -> ValidRange:
         valid = super().valid_range(bias_point)

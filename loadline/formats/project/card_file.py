@@ -19,6 +19,7 @@ from loadline.devices.compact.model import CompactModel
 from loadline.devices.compact.variables import OPTIONAL, compact_model, optional_of, parameters_of
 from loadline.devices.diodes import DIODE_VARIABLES
 from loadline.devices.parasitics import parasitics_of
+from loadline.devices.sparameters import HIGHEST_FREQUENCY
 from loadline.formats.atomic import atomic_path
 from loadline.formats.project.device_file import Device
 from loadline.formats.tables import write_table
@@ -79,10 +80,10 @@ def read_card(path: PathLike) -> xr.Dataset:
     }
     if card.capacitances and tables["capacitors"]:
         raise InputError(f"{path} has both 'capacitances' and [capacitors]. Remove one of them.")
-    if card.intrinsic or card.sparameters:
+    if card.intrinsic or (card.sparameters and card.sparameters.measured):
         raise InputError(
-            f"{path}: a card cannot use [intrinsic] or [sparameters]. Remove them, and give any "
-            "transit delay as 'delay' under [current]."
+            f"{path}: a card cannot use [intrinsic], or 'measured' under [sparameters]. Remove "
+            "them, and give any transit delay as 'delay' under [current]."
         )
     if values.get("alpha3") == 0:
         raise InputError(f"{path}: in 'current.alpha3': it is a width, so it cannot be 0.")
@@ -166,10 +167,12 @@ def _tables_of(model: xr.Dataset) -> dict[str, dict[str, str]]:
     tables = {
         table: {_key(table, name): name for name in optional_of(model, table)} for table in OPTIONAL
     }
+    band = {"highest_frequency": HIGHEST_FREQUENCY}
     return tables | {
         "current": {name: name for name in parameters_of(model)} | tables["current"],
         "parasitics": {name: name for name, value in parasitics_of(model).items() if value},
         "diodes": {key: name for key, (name, _) in DIODE_VARIABLES.items() if name in model},
+        "sparameters": band if HIGHEST_FREQUENCY in model else {},
     }
 
 

@@ -63,8 +63,10 @@ def test_the_generated_signal_fills_its_channel_and_has_its_peaks(papr_db):
 def test_the_command_writes_the_figures_and_the_spectra(cli, tmp_path):
     figures, spectra = tmp_path / "figures.csv", tmp_path / "spectra.csv"
     drive = ("--frequency", "2.1GHz", "--pavs", "-35,-30")
-    assert cli("modulated", "demo-gaas", *drive, "-o", figures, "--spectrum", spectra).status == 0
+    done = cli("modulated", "demo-gaas", *drive, "-o", figures, "--spectrum", spectra)
+    assert done.status == 0
     table, spectrum = pd.read_csv(figures), pd.read_csv(spectra).query("pavs_dbm == -30")
+    assert f"{table['acpr_low_dbc'][1]:.2f}" in done.out.splitlines()[2]
     assert np.diff(table["acpr_low_dbc"]).item() == pytest.approx(10, abs=0.5)
     total = np.trapezoid(to_watts(spectrum["output_density"]), spectrum["offset"])
     assert total == pytest.approx(to_watts(table["pout_dbm"][1]), rel=0.01)

@@ -1,3 +1,5 @@
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -90,9 +92,12 @@ def test_bad_arguments_are_refused(truth, change, message):
 
 def test_the_command_passes_its_options_on(cli, truth, tmp_path):
     extra = ("--pavs", "-10:0:5", "--order", 5, "--zload", "70+j20", "--zload-baseband", 0)
-    assert cli("twotone", "demo-gan", *TONES, *extra, "-o", tmp_path / "a.csv").status == 0
+    done = cli("twotone", "demo-gan", *TONES, *extra, "-o", tmp_path / "a.csv")
+    assert done.status == 0
     expected = two_tone(truth, 4e9, 2e6, [-10, -5, 0], order=5, zload=70 + 20j, zload_baseband=0)
     np.testing.assert_allclose(pd.read_csv(tmp_path / "a.csv")["oip3_dbm"], expected["oip3_dbm"])
+    printed = pd.read_csv(io.StringIO(done.out), sep=r"\s+")
+    np.testing.assert_allclose(printed["im3_dbc"], expected["im3_dbc"], atol=0.006)
     refused = cli(
         "twotone", "demo-gan", *TONES, "--pavs", 0, "--zload", "x", "-o", tmp_path / "b.h5"
     )
