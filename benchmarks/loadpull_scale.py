@@ -40,7 +40,7 @@ def measure(name: str, frequencies: int) -> tuple[float, int]:
     """Print one row, and return the CPU seconds for a point and the peak memory in bytes."""
     warnings.simplefilter("ignore")
     model = load(name)
-    load_pull(model, 4e9, DRIVES, loads=20)
+    load_pull(model, 4e9, DRIVES, loads=sized(20, 2))
     band = 2e9 + 10e9 * (np.arange(frequencies) + 0.5) / frequencies
     wall, cpu = time.perf_counter(), time.process_time()
     result = load_pull(model, band, DRIVES, loads=sized(LOADS, 2), phasors=False)
@@ -62,7 +62,7 @@ def main(name: str, points: int) -> int:
     )
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
-        sizes = 6, math.ceil(points / (LOADS * len(DRIVES)))
+        sizes = sized(6, 1), math.ceil(points / (LOADS * len(DRIVES)))
         (small, _), (large, peak) = pool.map(measure, [name] * 2, sizes)
     print(f"A point of the large run costs {large / small:.2f} times one of the small run.")
     return status(peak > MOST_BYTES or large > MOST_RATIO * small)

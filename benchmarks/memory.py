@@ -1,4 +1,4 @@
-"""Show how the time of the analyses with memory grows at ten times the size.
+"""Show how the time of analyses grows at ten times the size.
 
     python -m benchmarks.memory
 
@@ -9,9 +9,11 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
 import loadline
 from benchmarks.trial import sized
@@ -47,14 +49,22 @@ def amplifying(samples: int) -> Callable[[], object]:
     return lambda: loadline.modulated(TRUTH, 2e9, -3, **options)
 
 
-def pulsing(folder: Path, transistors: int) -> Callable[[], object]:
+def cells(folder: Path, transistors: int) -> xr.Dataset:
     """The transistors lie in parallel, and share one transistor's periphery."""
     loadline.save(TRUTH, folder / "fet.h5")
     lines = ["* Cells", ".model fet fet.h5", "P1 g 0", "P2 d 0"]
     lines += [f"X{n} d g 0 fet periphery={1 / transistors}" for n in range(transistors)]
     (folder / "cells.cir").write_text("\n".join(lines))
-    circuit = loadline.load(folder / "cells.cir")
-    return lambda: loadline.pulse(circuit, CASE, TIMES)
+    return loadline.load(folder / "cells.cir")
+
+
+def pulsing(folder: Path, transistors: int) -> Callable[[], object]:
+    return partial(loadline.pulse, cells(folder, transistors), CASE, TIMES)
+
+
+def pulling(folder: Path, transistors: int) -> Callable[[], object]:
+    drives = np.arange(0, 19, 2)
+    return partial(loadline.load_pull, cells(folder, transistors), 4e9, drives, loads=sized(91, 2))
 
 
 def fitting(folder: Path, bursts: int) -> Callable[[], object]:
@@ -68,13 +78,14 @@ def main() -> None:
     warnings.simplefilter("ignore", loadline.LoadlineWarning)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        for warming in (amplifying(1000), pulsing(folder, 2)):
+        for warming in (amplifying(1000), pulsing(folder, sized(4, 1))):
             warming()
         alone = seconds(lambda: loadline.pulse(TRUTH, CASE, TIMES))
         print(f"A pulse of 1 ms at {len(TIMES)} times takes {alone:.2f} s.\n")
         print("| what grows | from | time | at ten times | ratio |\n|---|---|---|---|---|")
         growth("samples of `modulated`", sized(50_000, 1000), amplifying)
         growth("transistors in `pulse`", 1, lambda count: pulsing(folder, count))
+        growth("transistors in `loadpull`", 1, lambda count: pulling(folder, count))
         growth("bursts in `build`", 4, lambda count: fitting(folder, count))
 
 

@@ -32,6 +32,10 @@ def pytest_collection_finish():
     gc.freeze()
 
 
+def pytest_unconfigure():
+    gc.freeze()  # or the last search, at exit, takes seconds
+
+
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_auto_num_workers():
     """One more than there are cores, as a test of the bench often waits for its instruments."""

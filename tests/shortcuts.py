@@ -2,17 +2,21 @@
 
 import os
 import pickle
-from contextlib import contextmanager
+import shutil
+import time
+from contextlib import contextmanager, suppress
 from unittest import mock
 
 import numpy as np
 import pytest
 
-from loadline.analysis.amplifier import matching, tuning
+from loadline.analysis.amplifier import matching, performance, tuning
 from loadline.analysis.multitone.signals import NUMEROLOGIES
 from loadline.bench import simulation
 from loadline.modeling.bursts import search
+from loadline.modeling.compact import stages
 from loadline.modeling.load_line import building, surface
+from loadline.modeling.small_signal import refine
 
 
 @contextmanager
@@ -43,7 +47,7 @@ def shorten_signals(patch):
 def shorten_work(patch):
     """Take every step of the work, but little of each. This is for tests that ask for no accuracy.
 
-    The short plan has 40 records, and the tuner and the fit of bursts stop after a few steps.
+    The short plan has 40 records, and the tuner and the fits stop after a few steps.
     """
     coarsen_knots(patch)
     patch.setitem(simulation._SHORT_PLAN, "drive", "0.1, 0.4:1.6:0.4")
@@ -51,6 +55,11 @@ def shorten_work(patch):
     patch.setattr(matching, "_SCOUTING", 2)
     patch.setattr(matching, "_FINISHING", 2)
     patch.setattr(tuning, "_ROUNDS", 1)
+    patch.setattr(tuning, "_FINE", 20)
+    patch.setattr(performance, "_PER_DECADE", 20)
+    patch.setattr(performance, "_ANGLES_DEG", performance._ANGLES_DEG[::6])
+    patch.setattr(stages, "_OCHOA_STARTS", 3)
+    patch.setattr(refine, "_MOST_STEPS", 4)
     patch.setattr(search, "_MOST_TRAPS", 1)
     patch.setattr(search, "_GLANCE", 2)
     patch.setattr(search, "_THOROUGH", 2)
@@ -71,23 +80,32 @@ def short_work(monkeypatch):
     shorten_work(monkeypatch)
 
 
+@contextmanager
+def alone_in(folder):
+    """Wait for other workers to leave, but not for ever, as one may have been killed."""
+    for _ in range(3000):
+        with suppress(FileExistsError):
+            folder.mkdir()
+            break
+        time.sleep(0.1)
+    try:
+        yield
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
 @pytest.fixture(scope="session")
 def once(tmp_path_factory):
-    """Return what another worker has already made, or else make it: ``once("name", make)``.
-
-    Two workers that start at the same moment both make it, so that neither stands waiting.
-    """
+    """Return what another worker has made or is making, or else make it: ``once("name", make)``."""
     folder = tmp_path_factory.getbasetemp()
     if "PYTEST_XDIST_WORKER" in os.environ:
         folder = folder.parent
 
     def made(name, make):
         path = folder / f"{name}.pickle"
-        if path.exists():
-            return pickle.loads(path.read_bytes())
-        staged = tmp_path_factory.mktemp(name) / path.name
-        staged.write_bytes(pickle.dumps(value := make()))
-        staged.replace(path)
-        return value
+        with alone_in(path.with_suffix(".lock")):
+            if not path.exists():
+                path.write_bytes(pickle.dumps(make()))
+        return pickle.loads(path.read_bytes())
 
     return made

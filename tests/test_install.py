@@ -9,12 +9,17 @@ import sys
 import zipfile
 from pathlib import Path
 
+import numpy as np
 from hatchling.builders.wheel import WheelBuilder
+
+import loadline
+from benchmarks.bench_plans import cases, errors
+from tests.models import quietly
 
 ROOT = Path(__file__).parents[1]
 
 
-def test_the_demo_runs_from_a_wheel(tmp_path):
+def test_the_demo_runs_from_a_wheel_and_predicts_4_ghz(tmp_path):
     (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
     with zipfile.ZipFile(wheel) as archive:
         archive.extractall(tmp_path / "site")
@@ -56,3 +61,11 @@ def test_the_demo_runs_from_a_wheel(tmp_path):
     run = json.loads(python("-m", "loadline", "info", "out/run.h5", "--json").stdout)
     assert run["complete"] is True
     assert run["records"] >= 100
+
+    # The demo's short plan serves for far more than the cases that it shows.
+    top = np.abs(loadline.load(tmp_path / "out" / "run.h5")["vg"].values[:, 1]).max()
+    truth = quietly(loadline.simulate, "demo-gan", cases())
+    pout, pae, flagged = quietly(errors, loadline.load(tmp_path / "out" / "model.h5"), truth, top)
+    assert (len(pout) > 300, flagged.any()) == (True, False)
+    assert pout.max() < 0.2
+    assert pae.max() < 1.5

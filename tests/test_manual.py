@@ -27,7 +27,7 @@ from tests.manual import BLOCK, MANUAL, ROOT, commands_in, is_benchmark, prose_o
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::loadline.LoadlineWarning"),
-    pytest.mark.usefixtures("short_signals"),
+    pytest.mark.usefixtures("short_signals", "coarse_knots"),
 ]
 
 # The first of these leaves the model that the others need. Any other page stands alone.

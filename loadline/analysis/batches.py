@@ -94,7 +94,7 @@ def in_batches(
 def _batch_size(circuit: Circuit, spectrum: Spectrum, levels: int, total: int) -> int:
     jacobian = 8 * (2 * len(circuit.ports) * spectrum.size) ** 2
     if (count := len(circuit.transistors)) >= MANY_TRANSISTORS:
-        jacobian //= count**2  # each transistor is evaluated alone, and no Jacobian is formed
+        jacobian //= count  # only its blocks for single transistors are kept
     shared_out = max(math.ceil(total / cores()), _FEWEST_ROWS)
     return max(1, min(_BATCH_BYTES // jacobian, _BATCH_POINTS // levels, shared_out))
 

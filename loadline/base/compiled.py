@@ -1,7 +1,8 @@
 """Kernels: functions that run as machine code.
 
 A kernel takes arrays, numbers and tuples of them. It allocates nothing and returns nothing: its
-caller gives it room for its results. The functions that it calls are compiled into it.
+caller gives it room for its results. The functions that it calls are compiled into it, and so are
+the constants that it names, which must be plain globals so that a change in them is seen.
 
 Numba takes as long to import as a load-pull takes to solve. So it is imported only to compile, and
 the machine code is kept on disk in a form that runs without it.

@@ -40,7 +40,7 @@ def compiled(function: FunctionType, arguments: tuple[Any, ...]) -> tuple[bytes,
     """Return the object code for arguments like these, and whether it runs without Numba."""
     machine = target_machine()
     with global_compiler_lock:
-        result = _translated(function, tuple(map(numba.typeof, arguments)))
+        result = _translated(function, tuple(map(_kind_of, arguments)))
         result.library.add_ir_module(_entry(result))
         result.library.finalize()
         module = result.library.get_function(ENTRY).module
@@ -51,6 +51,14 @@ def compiled(function: FunctionType, arguments: tuple[Any, ...]) -> tuple[bytes,
         passes.getModulePassManager().run(module, passes)
         needed = [each.name for each in module.functions if each.is_declaration]
         return machine.emit_object(module), not any(n.startswith(("numba", "NRT")) for n in needed)
+
+
+def _kind_of(value: Any) -> Any:
+    """Return Numba's type. Fortran's order gets no code of its own, as `kinds_of` ignores it."""
+    if isinstance(value, tuple):
+        return types.BaseTuple.from_types([_kind_of(each) for each in value])
+    kind = numba.typeof(value)
+    return kind.copy(layout="A") if getattr(kind, "layout", None) == "F" else kind
 
 
 def _translated(function: FunctionType, kinds: tuple[Any, ...]) -> Any:

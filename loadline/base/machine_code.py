@@ -61,6 +61,7 @@ def loaded(code: bytes) -> Entry:
     engine = binding.create_mcjit_compiler(binding.parse_assembly(""), target_machine())
     engine.add_object_file(binding.ObjectFileRef.from_data(code))
     engine.finalize_object()
-    address = engine.get_function_address(ENTRY)
+    if not (address := engine.get_function_address(ENTRY)):
+        raise RuntimeError("LLVM could not link a kernel.")
     engine.detach()  # so that the code lasts as long as the process
     return ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.py_object, ctypes.c_char_p)(address)

@@ -9,19 +9,19 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from loadline.base.power import Z0
 from loadline.base.typing import Complex, Real
 from loadline.circuit.circuit import Circuit
 from loadline.circuit.parts import GROUND, NPort, Pair, Part, Supply
+from loadline.circuit.systems import solved
 
 # From each node to ground, in S. It gives a node between two capacitors a DC voltage.
 _LEAKAGE = 1e-18
 # In series with each part at DC, and with a short at any frequency, in Ω. It shares out the current
 # in a loop of inductors, supplies or shorts.
 _WIRE = 1e-9
-_LARGEST_DENSE = 120  # unknowns; above this a sparse LU is the faster
+
 
 REFLECTED, INCIDENT = slice(0, 2), slice(2, 4)
 
@@ -167,7 +167,7 @@ class _NodalEquations:
             ]
             if emf:
                 injected[at_dc, own, self.inputs - 1] = emf
-        self.solution = _solved(blocks, injected)
+        self.solution = solved(blocks, injected, at_dc)
         self.layout, self.responses = self._responses()
         self.outputs = self.responses[..., : self.inputs]
 
@@ -209,25 +209,6 @@ class _NodalEquations:
         matrix = by_distinct[self.position.reshape(np.shape(self.frequency))]
         matrix[self.frequency < 0] = matrix[self.frequency < 0].conj()
         return Embedding(matrix, self.layout)
-
-
-def _solved(blocks: Sequence[tuple[int, int, Complex]], right: Real) -> Complex:
-    """Solve a system for each frequency, given its blocks with their first rows and columns."""
-    count, size, _ = right.shape
-    if size <= _LARGEST_DENSE:
-        system = np.zeros((count, size, size), complex)
-        for row, column, block in blocks:
-            system[:, row : row + block.shape[1], column : column + block.shape[2]] = block
-        return np.asarray(np.linalg.solve(system, right))
-    entries, starts = [], size * np.arange(count)[:, None]
-    for row, column, block in blocks:
-        down, across = np.nonzero(block.any(axis=0))
-        values = np.broadcast_to(block[:, down, across], (count, len(down)))
-        entries.append((values, starts + row + down, starts + column + across))
-    values, rows, columns = (np.hstack(each).ravel() for each in zip(*entries, strict=True))
-    whole = scipy.sparse.csc_array((values, (rows, columns)), (count * size, count * size))
-    factors = scipy.sparse.linalg.splu(whole)
-    return np.asarray(factors.solve(right.reshape(count * size, -1) + 0j).reshape(right.shape))
 
 
 def _incidence(nodes: Sequence[str], pairs: Sequence[Pair]) -> Real:

@@ -58,7 +58,11 @@ class Krylov:
             loaded[..., own] = z[..., own] @ mean.transpose(1, 0, 3, 2)
             start, size = 2 * lines * first, columns.shape[1]
             self._mixing[slots, start : start + size, :size] = columns
-        inverse = self._inverse[slots] = np.linalg.inv(loaded + np.eye(ports))
+        try:
+            inverse = np.linalg.inv(loaded + np.eye(ports))
+        except np.linalg.LinAlgError:  # the solver then tries these points from another guess
+            inverse = np.full_like(z, np.nan)
+        self._inverse[slots] = inverse
         self._network.view(complex)[slots, ..., :lines] = np.moveaxis(inverse @ z, 1, -1)
 
     def solve(self, slots: Index, residual: Complex) -> Complex:

@@ -20,6 +20,12 @@ def _fill(values, scaling, result):
         result[n] = factor * _shifted(values[n]) ** power
 
 
+def _copy(source, target):
+    for row in range(source.shape[0]):
+        for column in range(source.shape[1]):
+            target[row, column] = source[row, -1 - column]
+
+
 def _clear(values, step):
     for n in range(0, len(values), step):
         values[n] = 0
@@ -50,6 +56,13 @@ def test_each_kind_of_argument_gets_its_own_code(compilations):
         fill(values, scaling, result := np.zeros(len(values)))
         np.testing.assert_allclose(result, scaling[0] * (values + 1.0) ** scaling[1])
     assert len(compilations) == 3
+
+
+def test_an_array_may_lie_in_memory_in_any_order(compilations):
+    copy, whole = kernel(_copy), np.arange(24.0).reshape(4, 6)
+    for source in (whole, whole.T, whole[:, ::2], whole[::-1], np.broadcast_to(1.0, (2, 3))):
+        copy(source, target := np.zeros(source.shape))
+        np.testing.assert_array_equal(target, source[:, ::-1])
 
 
 def test_code_is_compiled_again_only_if_it_is_damaged_or_out_of_date(

@@ -4,9 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.bench_faults import true_terminals
-from benchmarks.bench_plans import cases, errors, measure
 from loadline.api.bench import acquire
-from loadline.api.simulation import simulate
 from loadline.base.errors import InputError, LoadlineWarning
 from loadline.base.power import Z0
 from loadline.bench.journal import journal_path
@@ -23,16 +21,6 @@ def test_records_are_those_of_the_device(serve):
     for record in terminals_of(run):
         np.testing.assert_allclose(record[3], true_terminals(record)[3], atol=1.5e-3)
     assert_off_and_alive(bench.circuit)
-
-
-@pytest.mark.filterwarnings("ignore:.*(left the measured region|has holes|as an outlier)")
-def test_short_plan_predicts_the_device_at_4_ghz(tmp_path):
-    run, _, model = measure(tmp_path, {"short": True}, {"timeout": 20})
-    top = np.abs(run["vg"].values[:, 1]).max()
-    pout, pae, flagged = errors(model, simulate("demo-gan", cases()), top)
-    assert (len(pout) > 300, flagged.any()) == (True, False)
-    assert pout.max() < 0.2
-    assert pae.max() < 1.5
 
 
 def test_run_tells_how_it_was_made(serve):

@@ -10,10 +10,11 @@ import loadline
 from loadline.analysis.small_signal import s_parameters
 from loadline.analysis.steady_state import Terminations, steady_state
 from loadline.analysis.variables import figures_of
-from loadline.circuit import nodal
+from loadline.circuit import systems
 from loadline.circuit.circuit import Circuit, Formulas, Parameter
 from loadline.circuit.expressions import Expression
 from loadline.circuit.networks import surrounded
+from loadline.circuit.nodal import embed
 from loadline.circuit.parts import Branch, Supply
 from loadline.devices.assembly import assemble
 from loadline.hb import newton
@@ -60,11 +61,26 @@ def test_a_large_circuit_is_solved_as_a_small_one_would_be(demo_model, monkeypat
     circuit = Circuit(cells, parts, (("g0", "0"), ("d7", "0")))
     found = driven(circuit, 20, emf=6)
     monkeypatch.setattr(newton, "MANY_TRANSISTORS", 99)
-    monkeypatch.setattr(nodal, "_LARGEST_DENSE", 999)
+    monkeypatch.setattr(systems, "_LARGEST_DENSE", 999)
     expected = driven(circuit, 20, emf=6)
     assert abs(expected.port_voltage[..., 1::2, 1]).max() > 15
     np.testing.assert_allclose(found.terminal_voltage, expected.terminal_voltage, atol=1e-7)
     np.testing.assert_allclose(found.terminal_current, expected.terminal_current, atol=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_large_circuit_may_have_nodes_that_float_at_dc(truth, seed, monkeypatch):
+    random, count = np.random.default_rng(seed), 5
+    cells = side_by_side(truth, 8).transistors
+    parts = {"in": Branch(cells[0].nodes[0], "f0", capacitance=1e-12)}
+    parts["out"] = Branch("f3", "0", capacitance=1e-12)
+    ring = [(n, (n + 1) % count) for n in range(count)]
+    for n, ends in enumerate([*ring, *(random.choice(count, 2, replace=False) for _ in range(3))]):
+        parts[f"r{n}"] = Branch(*(f"f{end}" for end in ends), random.uniform(1, 100))
+    circuit, frequency = Circuit(cells, parts), np.array([0, 1e4, 4e9])
+    found = embed(circuit, frequency).matrix
+    monkeypatch.setattr(systems, "_LARGEST_DENSE", 999)
+    np.testing.assert_allclose(found, embed(circuit, frequency).matrix, rtol=1e-6, atol=1e-9)
 
 
 def test_supplies_behind_large_feeds_are_ideal_bias_tees(truth):

@@ -23,6 +23,7 @@ def assert_each_loss_is_named(data, use):
             assert f"'{name}'" in str(error) or "holds no" in str(error)  # noqa: PT017
 
 
+@pytest.mark.usefixtures("short_signals")
 @pytest.mark.parametrize("name", sorted(RESULTS.keys() - {"simulation", "one load", "campaign"}))
 def test_the_page_of_a_result(name):
     assert_each_loss_is_named(RESULTS[name][0](), describe)

@@ -50,7 +50,7 @@ RESULTS = {
         "s-parameters magnitude-angle stability table",
     ),
     "iv": (curves, "iv table"),
-    "compression": (lambda: load_pull(GAN, 4e9, loads=12, compression_db=2), PULL),
+    "compression": (lambda: load_pull(GAN, 4e9, loads=12, compression_db=2, harmonics=3), PULL),
     "campaign": (lambda: load_pull(GAN, 4e9, 9, loads=9, pull="load2", vd_dc=[20, 25]), ONE_POINT),
     "one load": (lambda: load_pull(GAN, 4e9, 9, loads=[50], pull="source"), ONE_POINT),
     "compared loads": (
@@ -109,6 +109,7 @@ def all_failed(result):
     return failed
 
 
+@pytest.mark.usefixtures("short_signals")
 @pytest.mark.parametrize("name", RESULTS)
 def test_a_result_has_its_views_even_if_nothing_converged(name):
     make, views = RESULTS[name]

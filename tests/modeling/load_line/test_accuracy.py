@@ -90,6 +90,7 @@ def test_a_doubled_periphery(demo_model, truth):
     assert scale_model(demo_model, 2, fingers=1)["rg"] == 2 * truth["rg"]
 
 
+@pytest.mark.usefixtures("no_hold_out")
 def test_between_measured_biases_and_temperatures(truth):
     runs = [
         simulated_run(truth, BiasPoint(*each), loads=36, levels=8, seed=n)
