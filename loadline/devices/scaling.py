@@ -32,10 +32,11 @@ def scaled(model: xr.Dataset, periphery: float, fingers: float) -> xr.Dataset:
     """
     if not (0 < periphery < 1e6 and 0 < fingers < 1e6):
         raise InputError("The ratios of the periphery and of the fingers must be positive numbers.")
-    result = model.copy()
+    changed = {}
     for name, variable in model.data_vars.items():
         exponent = _BY_UNIT.get(variable.attrs.get("units", "").split("/")[0], 0)
         if exponent and name not in _FIXED:
             factor = periphery / fingers**2 if name == "rg" else periphery**exponent
-            result[name] = variable.copy(data=variable.values * factor)
-    return result.assign_attrs(periphery=model.attrs.get("periphery", 1.0) * periphery)
+            changed[name] = variable.variable.copy(data=variable.values * factor)
+    total = model.attrs.get("periphery", 1.0) * periphery
+    return model.assign(changed).assign_attrs(periphery=total)
