@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from loadline.base.limits import check_memory
+from loadline.base.memory import expect_large_arrays
 from loadline.base.parallel import cores, in_parallel
 from loadline.base.typing import Index, Progress, Real
 from loadline.circuit.circuit import Circuit, CircuitAt
@@ -40,6 +41,7 @@ def on_all_cores(
     solve: Solver, batches: Iterable[tuple[Circuit, Any]]
 ) -> Iterator[Mapping[str, ArrayLike]]:
     """Solve batches in this process."""
+    expect_large_arrays()
     return in_parallel(lambda batch: solve(*batch), batches)
 
 

@@ -4,6 +4,7 @@ import math
 import os
 import sys
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 # Where Linux states the limit of a container, in its two versions of control groups.
@@ -11,6 +12,7 @@ _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.
 # By their numbers in glibc's mallopt: the free bytes that the heap keeps, those that it grows by,
 # and the least that are mapped apart from it.
 _HEAP_SETTINGS = {-1: 2**27, -2: 2**24, -3: 2**25}
+_LARGEST_KEPT = 2**25 - 2**16  # bytes; glibc does not learn from a larger block
 
 
 def usable_memory() -> float:
@@ -42,3 +44,15 @@ def keep_freed_memory() -> None:
         with suppress(AttributeError):  # another C library
             for setting in _HEAP_SETTINGS.items():
                 ctypes.CDLL(None).mallopt(*setting)
+
+
+@cache
+def expect_large_arrays() -> None:
+    """Allocate and free one large block, after which glibc keeps arrays of that size in its heap.
+
+    Fresh pages would cost a load-pull 4 % more. This is the little that a library may do.
+    """
+    import numpy as np
+
+    with suppress(MemoryError):
+        np.empty(_LARGEST_KEPT, np.uint8)

@@ -123,11 +123,10 @@ class Spline:
         weights = padded(np.empty, len(flat), min(count, _BLOCK), LANES)
         starts = np.empty(weights.shape[:2], np.intp)
         evaluate = evaluate_2d if len(flat) == 2 else evaluate_3d
+        axes = list(zip(self._cells, flat, weights, starts, strict=True))
         for first in range(0, count, _BLOCK):
-            for axis, values in enumerate(flat):
-                weigh(
-                    *self._cells[axis], values[first : first + _BLOCK], weights[axis], starts[axis]
-                )
+            for cells, values, own_weights, own_starts in axes:
+                weigh(cells, values, first, own_weights, own_starts)
             evaluate(self._table, weights, starts, first, sums)
         return sums.reshape(parts, *np.shape(coordinates[0]), width)
 

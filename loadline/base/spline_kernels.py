@@ -23,20 +23,13 @@ class Cells(NamedTuple):
 
 
 @kernel
-def weigh(
-    breaks: Real,
-    powers: Real,
-    first: Index,
-    guide: Index,
-    reach: float,
-    x: Real,
-    weights: Real,
-    starts: Index,
-) -> None:
-    """Fill in the four B-splines at each x and their slopes, (n, 8), and the first's index.
+def weigh(cells: Cells, x: Real, begin: int, weights: Real, starts: Index) -> None:
+    """Fill in the four B-splines and their slopes, (n, 8), and the first's index.
 
-    The first five arguments are the `Cells`.
+    That is for as many of `x` from `begin` on as there is room for.
     """
+    breaks, powers, first, guide, reach = cells
+    x = x[begin : begin + len(starts)]
     low, high, last = breaks[0], breaks[-1], np.uintp(len(breaks) - 2)
     density, one = (len(guide) - 1) / (high - low), np.uintp(1)
     for n in range(np.uintp(len(x))):

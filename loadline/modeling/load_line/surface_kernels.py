@@ -45,7 +45,7 @@ def _weighed(gate: Cells, drain: Cells, samples: Real) -> tuple[Real, Index]:
     splines = padded(np.empty, 2, samples[:, 0].size, LANES)
     firsts = np.empty(splines.shape[:2], np.intp)
     for axis, cells in enumerate((gate, drain)):
-        weigh(*cells, samples[:, axis].flatten(), splines[axis], firsts[axis])
+        weigh(cells, samples[:, axis].flatten(), 0, splines[axis], firsts[axis])
     return splines, firsts
 
 
