@@ -9,7 +9,7 @@ from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from loadline.base import lanes
-from loadline.base.lanes import LANES
+from loadline.base.lanes import HALF, LANES
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDICES = ir.VectorType(ir.IntType(32), LANES)
@@ -37,7 +37,9 @@ class _LanesModel(models.PrimitiveModel):
 
 
 def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.Constant(_INDICES, order))
+    return builder.shuffle_vector(
+        vector, vector, ir.Constant(ir.VectorType(_INDICES.element, len(order)), order)
+    )
 
 
 def _vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
@@ -79,6 +81,16 @@ def _load(_: Any, array: Any, offset: Any) -> Any:
 def _store(_: Any, array: Any, offset: Any, values: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
         builder.store(arguments[2], _pointer(context, builder, array, *arguments[:2]), align=8)
+
+    return (types.none(array, types.intp, _LANES), generate) if _is_flat(array) else None
+
+
+@_instruction
+def _store_half(_: Any, array: Any, offset: Any, values: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, x: Any) -> None:
+        half = _shuffled(builder, x[2], list(range(HALF)))
+        place = _pointer(context, builder, array, *x[:2])
+        builder.store(half, builder.bitcast(place, half.type.as_pointer()), align=8)
 
     return (types.none(array, types.intp, _LANES), generate) if _is_flat(array) else None
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from loadline.base.typing import Real
 
-LANES = 8
+LANES, HALF = 8, 4
 _BYTES = 8 * LANES
 _Offset: TypeAlias = int | np.intp
 
@@ -28,13 +28,17 @@ class _Value(np.ndarray[Any, Any]):
         return self + other
 
 
-def padded(make: Callable[[int], Real], *shape: int) -> Real:
-    """Return `np.zeros` or `np.empty`, each row widened to whole `LANES` and on a cache line."""
-    shape = (*shape[:-1], -(-shape[-1] // LANES) * LANES)
+def aligned(make: Callable[[int], Real], *shape: int) -> Real:
+    """Return `np.zeros` or `np.empty`, starting on a cache line."""
     size = math.prod(shape)
     memory = make(size + LANES)
     start = -memory.__array_interface__["data"][0] % _BYTES // 8
     return memory[start : start + size].reshape(shape)
+
+
+def padded(make: Callable[[int], Real], *shape: int) -> Real:
+    """Return an `aligned` array with each row widened to whole `LANES`."""
+    return aligned(make, *shape[:-1], -(-shape[-1] // LANES) * LANES)
 
 
 def filled(number: float) -> Real:
@@ -50,6 +54,11 @@ def load(array: Real, offset: _Offset) -> Real:
 def store(array: Real, offset: _Offset, values: Real) -> None:
     """Set the eight numbers from a flat index on."""
     array.flat[np.arange(offset, offset + LANES)] = values
+
+
+def store_half(array: Real, offset: _Offset, values: Real) -> None:
+    """Set four numbers to the first four lanes. What only the others need is never worked out."""
+    array.flat[np.arange(offset, offset + HALF)] = values[:HALF]
 
 
 def blend(array: Real, offset: _Offset, stride: int, weights: Real, first: int) -> Real:

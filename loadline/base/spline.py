@@ -12,8 +12,15 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from loadline.base.lanes import LANES, padded
-from loadline.base.spline_kernels import SLOPES, Cells, evaluate_2d, evaluate_3d, weigh
+from loadline.base.lanes import HALF, LANES, aligned, padded
+from loadline.base.spline_kernels import (
+    SLOPES,
+    Cells,
+    evaluate_2d,
+    evaluate_3d,
+    evaluate_four,
+    weigh,
+)
 from loadline.base.typing import Index, Real
 
 DEGREE = 3
@@ -63,8 +70,12 @@ class Spline:
 
     def __init__(self, knots: Sequence[Real], coefficients: Real, reach: Sequence[float]) -> None:
         self.knots = tuple(np.asarray(vector, float) for vector in knots)
-        self._table = padded(np.zeros, *coefficients.shape)
-        self.coefficients = self._table[..., : coefficients.shape[-1]]
+        rows, *others, outputs = coefficients.shape
+        if len(others) == 1 and outputs == HALF:
+            self._table = aligned(np.zeros, rows + 1, *others, HALF)
+        else:
+            self._table = padded(np.zeros, rows, *others, outputs)
+        self.coefficients = self._table[:rows, ..., :outputs]
         self.coefficients[...] = coefficients
         self.reach = tuple(reach)
         self.axes = tuple(Axis.from_knots(k, r) for k, r in zip(self.knots, reach, strict=True))
@@ -113,16 +124,18 @@ class Spline:
         return np.moveaxis(sums[..., : self.coefficients.shape[-1]], -1, 1)
 
     def by_point(self, *coordinates: Real, slopes: bool = True) -> Real:
-        """Evaluate for a kernel: (parts, *shape, outputs), the last padded to whole `LANES`.
+        """Evaluate for a kernel: (parts, *shape, outputs), the last padded to whole vectors.
 
         The parts are the values and, unless `slopes` is false, their derivatives.
         """
         flat = [np.array(values, float, order="C").ravel() for values in coordinates]
         parts, width = 1 + len(flat) if slopes else 1, self._table.shape[-1]
-        sums = padded(np.empty, parts, count := len(flat[0]), width)
+        sums = aligned(np.empty, parts, count := len(flat[0]), width)
         weights = padded(np.empty, len(flat), min(count, _BLOCK), LANES)
         starts = np.empty(weights.shape[:2], np.intp)
-        evaluate = evaluate_2d if len(flat) == 2 else evaluate_3d
+        evaluate = (
+            evaluate_3d if len(flat) == 3 else evaluate_four if width == HALF else evaluate_2d
+        )
         axes = list(zip(self._cells, flat, weights, starts, strict=True))
         for first in range(0, count, _BLOCK):
             for cells, values, own_weights, own_starts in axes:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from loadline.base.compiled import kernel
-from loadline.base.lanes import LANES, blend, filled, load, store
+from loadline.base.lanes import HALF, LANES, blend, filled, load, store, store_half
 from loadline.base.typing import Index, Real
 
 SLOPES = 4  # where the slopes of a cell's four B-splines follow their values
@@ -57,25 +57,46 @@ def evaluate_2d(table: Real, weights: Real, starts: Index, first: int, sums: Rea
     `weights` and `starts` hold what `weigh` gave for each variable, along their first axis. They
     belong to the points from `first` on.
     """
-    _, across, width = table.shape
-    parts, count, _ = sums.shape
+    parts, count, width = sums.shape
     for output in range(0, width, LANES):
         for n in range(np.uintp(min(starts.shape[1], count - first))):
-            corner = (starts[0, n] * across + starts[1, n]) * width + output
-            of_x, of_y = weights[0, n], weights[1, n]
-            value = by_x = by_y = filled(0.0)
-            for i in range(4):
-                at = corner + i * across * width
-                row = blend(table, at, width, of_y, 0)
-                value += row * of_x[i]
-                if parts > 1:
-                    by_x += row * of_x[SLOPES + i]
-                    by_y += blend(table, at, width, of_y, SLOPES) * of_x[i]
+            value, by_x, by_y = _sums_2d(table, weights, starts, n, output, parts > 1)
             at = (first + np.intp(n)) * width + output
             store(sums, at, value)
             if parts > 1:
                 store(sums, at + count * width, by_x)
                 store(sums, at + 2 * count * width, by_y)
+
+
+@kernel
+def evaluate_four(table: Real, weights: Real, starts: Index, first: int, sums: Real) -> None:
+    """Do as `evaluate_2d` does in half the time, for four outputs. `table` has a spare last row."""
+    parts, count, _ = sums.shape
+    for n in range(np.uintp(min(starts.shape[1], count - first))):
+        value, by_x, by_y = _sums_2d(table, weights, starts, n, 0, parts > 1)
+        at = (first + np.intp(n)) * HALF
+        store_half(sums, at, value)
+        if parts > 1:
+            store_half(sums, at + count * HALF, by_x)
+            store_half(sums, at + 2 * count * HALF, by_y)
+
+
+def _sums_2d(
+    table: Real, weights: Real, starts: Index, n: int, output: int, slopes: bool
+) -> tuple[Real, Real, Real]:
+    """Return the lanes from `output` on at one point, and their `slopes` if those are wanted."""
+    _, across, width = table.shape
+    corner = (starts[0, n] * across + starts[1, n]) * width + output
+    of_x, of_y = weights[0, n], weights[1, n]
+    value = by_x = by_y = filled(0.0)
+    for i in range(4):
+        at = corner + i * across * width
+        row = blend(table, at, width, of_y, 0)
+        value += row * of_x[i]
+        if slopes:
+            by_x += row * of_x[SLOPES + i]
+            by_y += blend(table, at, width, of_y, SLOPES) * of_x[i]
+    return value, by_x, by_y
 
 
 @kernel
