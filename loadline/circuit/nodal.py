@@ -22,7 +22,6 @@ _LEAKAGE = 1e-18
 # in a loop of inductors, supplies or shorts.
 _WIRE = 1e-9
 
-
 REFLECTED, INCIDENT = slice(0, 2), slice(2, 4)
 
 
