@@ -105,7 +105,9 @@ def once(tmp_path_factory):
         path = folder / f"{name}.pickle"
         with alone_in(path.with_suffix(".lock")):
             if not path.exists():
-                path.write_bytes(pickle.dumps(make()))
+                staged = tmp_path_factory.mktemp(name) / path.name
+                staged.write_bytes(pickle.dumps(make()))
+                staged.replace(path)
         return pickle.loads(path.read_bytes())
 
     return made

@@ -10,15 +10,16 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hatchling.builders.wheel import WheelBuilder
 
 import loadline
 from benchmarks.bench_plans import cases, errors
-from tests.models import quietly
 
 ROOT = Path(__file__).parents[1]
 
 
+@pytest.mark.filterwarnings("ignore:.*left the measured region")
 def test_the_demo_runs_from_a_wheel_and_predicts_4_ghz(tmp_path):
     (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
     with zipfile.ZipFile(wheel) as archive:
@@ -64,8 +65,8 @@ def test_the_demo_runs_from_a_wheel_and_predicts_4_ghz(tmp_path):
 
     # The demo's short plan serves for far more than the cases that it shows.
     top = np.abs(loadline.load(tmp_path / "out" / "run.h5")["vg"].values[:, 1]).max()
-    truth = quietly(loadline.simulate, "demo-gan", cases())
-    pout, pae, flagged = quietly(errors, loadline.load(tmp_path / "out" / "model.h5"), truth, top)
+    truth = loadline.simulate("demo-gan", cases())
+    pout, pae, flagged = errors(loadline.load(tmp_path / "out" / "model.h5"), truth, top)
     assert (len(pout) > 300, flagged.any()) == (True, False)
     assert pout.max() < 0.2
     assert pae.max() < 1.5

@@ -5,7 +5,16 @@ import sys
 
 import loadline
 
-SLOW = ("numba", "scipy.linalg", "scipy.special", "matplotlib", "skrf", "dask", "h5netcdf")
+SLOW = (
+    "numba",
+    "scipy.linalg",
+    "scipy.special",
+    "matplotlib",
+    "skrf",
+    "dask",
+    "distributed",
+    "h5netcdf",
+)
 
 
 def test_a_load_pull_imports_no_library_that_it_can_do_without(tmp_path, demo_model):

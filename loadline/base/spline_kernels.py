@@ -70,7 +70,7 @@ def evaluate_2d(table: Real, weights: Real, starts: Index, first: int, sums: Rea
 
 @kernel
 def evaluate_four(table: Real, weights: Real, starts: Index, first: int, sums: Real) -> None:
-    """Do as `evaluate_2d` does in half the time, for four outputs. `table` has a spare last row."""
+    """Do as `evaluate_2d` does, for four outputs in four lanes. `table` has a spare last row."""
     parts, count, _ = sums.shape
     for n in range(np.uintp(min(starts.shape[1], count - first))):
         value, by_x, by_y = _sums_2d(table, weights, starts, n, 0, parts > 1)

@@ -5,7 +5,7 @@ one transistor. With Ȳ the part of Y that keeps to one line, and P = 1 + Z Ȳ, 
 
     (1 + P⁻¹ Z (Y - Ȳ)) δV = P⁻¹ F.
 
-Each product with that matrix is cheap, and the number of them hardly depends on the circuit's size.
+A product with that matrix takes one small block for each transistor, and one for each line.
 The iteration is the adaptive simpler GMRES (Jiránek and Rozložník, Numer. Algorithms 53, 2010).
 """
 

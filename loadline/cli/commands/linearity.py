@@ -63,7 +63,7 @@ def twotone(
 
 
 def _show(result: "xr.Dataset", figures: str) -> None:
-    """Print the main figures at each drive, and any flag that is raised."""
+    """Print the main figures at each drive, and ``extrapolated`` if any point is."""
     names = [name for name in figures.split() if name in result]
     names += ["extrapolated"] if result["extrapolated"].any() else []
     rows = result[names].reset_coords(drop=True).to_dataframe().reset_index()
