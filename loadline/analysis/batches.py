@@ -95,10 +95,12 @@ def in_batches(
 
 def _batch_size(circuit: Circuit, spectrum: Spectrum, levels: int, total: int) -> int:
     jacobian = 8 * (2 * len(circuit.ports) * spectrum.size) ** 2
+    fitting = _BATCH_BYTES // jacobian
     if (count := len(circuit.transistors)) >= MANY_TRANSISTORS:
-        jacobian //= count  # only its blocks for single transistors are kept
+        # Solving keeps only each transistor's block, but linearising still forms the whole.
+        fitting = max(fitting, min(count * _BATCH_BYTES // jacobian, _FEWEST_ROWS))
     shared_out = max(math.ceil(total / cores()), _FEWEST_ROWS)
-    return max(1, min(_BATCH_BYTES // jacobian, _BATCH_POINTS // levels, shared_out))
+    return max(1, min(fitting, _BATCH_POINTS // levels, shared_out))
 
 
 def by_bias_point(circuit_at: CircuitAt, asked: Real) -> Iterator[tuple[Circuit, Index]]:
